@@ -1,0 +1,62 @@
+"""Find the nearest distributions under Jensen-Shannon, χ², Hellinger, KL and their relatives.
+
+>>> import infoindex
+>>> index = infoindex.Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
+>>> index.search([1, 3], k=2).ids.tolist()
+['c', 'a']
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from infoindex.corpus import Corpus
+    from infoindex.divergences.pairwise import divergence, pairwise
+    from infoindex.embedding.embedding import Embedding
+    from infoindex.embedding.simplex import SimplexReduction
+    from infoindex.errors import IndexFileError, InputError
+    from infoindex.index import Index
+    from infoindex.readers import read
+    from infoindex.results import Neighbours
+    from infoindex.streams.sketch import Sketch
+
+__version__ = "0.1.0"
+__all__ = [
+    "Corpus",
+    "Embedding",
+    "Index",
+    "IndexFileError",
+    "InputError",
+    "Neighbours",
+    "SimplexReduction",
+    "Sketch",
+    "divergence",
+    "pairwise",
+    "read",
+]
+
+# Imported on first use, so that `infoindex --help` does not wait for Numba.
+_HOMES = {
+    "Corpus": "corpus",
+    "Embedding": "embedding.embedding",
+    "Index": "index",
+    "IndexFileError": "errors",
+    "InputError": "errors",
+    "Neighbours": "results",
+    "SimplexReduction": "embedding.simplex",
+    "Sketch": "streams.sketch",
+    "divergence": "divergences.pairwise",
+    "pairwise": "divergences.pairwise",
+    "read": "readers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'infoindex' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"infoindex.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,41 @@
+"""All JIT policy: three decorators.
+
+Kernels are serial and release the GIL; `threads.spread` runs them side by side. Numba's own `parallel=True` aborts
+under concurrent callers or after a fork, depending on its threading layer. Full `fastmath` is never on, because it
+makes every test for NaN or infinity false.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from infoindex.jit import cache
+
+Compiled = Callable[..., Any]
+
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SUMS_IN_ANY_ORDER = {"reassoc", "contract", "nsz"}
+
+
+def kernel(function: Callable[..., Any]) -> Compiled:
+    """Compiles a function that Python calls, and caches it on disk. Sums may be reordered, so that they vectorise."""
+    compiled = numba.njit(fastmath=_SUMS_IN_ANY_ORDER, **_COMMON)(function)
+    folder = cache.folder(function.__module__)
+    if folder and not numba.config.DISABLE_JIT:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
+    return compiled
+
+
+def inline(function: Callable[..., Any]) -> Compiled:
+    """Compiles a step of a kernel into its callers. It may allocate nothing: it counts no references."""
+    return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, forceinline=True, _nrt=False, **_COMMON)(function)
+
+
+def formula(function: Callable[..., Any]) -> Compiled:
+    """Like `inline`, but the arithmetic keeps the order in which it is written."""
+    return numba.njit(fastmath={"contract", "nsz"}, forceinline=True, _nrt=False, **_COMMON)(function)

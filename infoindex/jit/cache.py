@@ -1,0 +1,64 @@
+"""Where compiled kernels are kept, so that an edit never leaves a stale one.
+
+Numba notices a change to a kernel's own file only, not to the functions that it calls. So each module's kernels
+go in a folder named after the source of that module and of every infoindex module that it imports.
+"""
+
+import hashlib
+import os
+import re
+from functools import cache
+from pathlib import Path
+
+from numba import config
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (infoindex[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> str:
+    stem = _ROOT.joinpath(*module.split("."))
+    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
+        if path.is_file():
+            return path.read_text(encoding="utf-8")
+    return ""
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    """What a module imports at its top. Names that turn out to be functions have no source, and count for nothing."""
+    found = []
+    for parent, names in _IMPORT.findall(_source(module)):
+        found += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return found
+
+
+def _fingerprint(module: str) -> str:
+    seen, waiting = set(), [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in seen and name != "infoindex":
+            seen.add(name)
+            waiting += _imports(name)
+    sources = "".join(_source(name) for name in sorted(seen))
+    return hashlib.sha256(f"{config.BOUNDSCHECK}{sources}".encode()).hexdigest()[:16]
+
+
+@cache
+def folder(module: str) -> str | None:
+    """A writable cache folder for the kernels of `module`, or None if there is none."""
+    if not _source(module):
+        return None
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    for base in (config.CACHE_DIR, _ROOT / "infoindex" / "__pycache__", Path(user_cache, "infoindex")):
+        if not base:
+            continue
+        path = Path(base, "kernels", f"{module}-{_fingerprint(module)}")
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(path, os.W_OK):
+            return str(path)
+    return None
