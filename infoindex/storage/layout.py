@@ -1,0 +1,115 @@
+"""Finds where an HDF5 file keeps its arrays, and refuses every feature of HDF5 that we do not write.
+
+Only metadata goes through the HDF5 library. It never follows a link out of the file and never reads an array.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+import h5py
+import numpy as np
+
+ALIGNMENT = 64  # a cache line, and the widest vector
+DTYPES = frozenset(
+    np.dtype(f"<{code}")
+    for code in ("?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16")
+)
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+_MOST_OBJECTS = 1000
+_LONGEST_EMPTY_AXIS = 2**31  # the size of the file bounds every other axis
+_LONGEST_ATTRIBUTE = 64
+
+
+class LayoutError(Exception):
+    """What is wrong with a file, as a clause."""
+
+
+class Extent(NamedTuple):
+    """An array's place in the file, and the checksum that is stored with it."""
+
+    name: str
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    offset: int
+    checksum: int
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+def has_checksummed_metadata(stream: BinaryIO) -> bool:
+    """Whether this is HDF5 with a superblock of version 2 or later. Damage to an older one can hang the library."""
+    stream.seek(0)
+    start = stream.read(len(SIGNATURE) + 1)
+    return start[:-1] == SIGNATURE and start[-1] >= 2
+
+
+def attribute(owner: Any, name: str) -> int | str | None:
+    """One integer or short fixed-length string, or None if the attribute is missing or is anything else."""
+    if name not in owner.attrs:
+        return None
+    declared = owner.attrs.get_id(name)
+    if declared.shape != () or declared.dtype.kind not in "iuS" or declared.dtype.itemsize > _LONGEST_ATTRIBUTE:
+        return None
+    value = owner.attrs[name]
+    return value.decode("ascii", "replace") if isinstance(value, bytes) else int(value)
+
+
+def extents(file: h5py.File, file_size: int) -> list[Extent]:
+    """Every array of the file, in order of name. Each lies inside the file and apart from the others."""
+    found = [_extent(name, dataset) for name, dataset in _datasets(file)]
+    end = 0
+    for extent in sorted((extent for extent in found if extent.size), key=lambda extent: extent.offset):
+        if extent.offset < end:
+            raise LayoutError(f"the array {extent.name!r} overlaps another")
+        end = extent.offset + extent.size
+        if end > file_size:
+            raise LayoutError(f"the array {extent.name!r} reaches past the end of the file")
+    return sorted(found, key=lambda extent: extent.name)
+
+
+def _datasets(file: h5py.File) -> Iterator[tuple[str, h5py.h5d.DatasetID]]:
+    groups = [("", file["/"].id)]
+    addresses: set[int] = set()
+    while groups:
+        prefix, group = groups.pop()
+        for link in group:
+            name = prefix + link.decode()
+            info = group.links.get_info(link) if b"/" not in link else None
+            if info is None or info.type != h5py.h5l.TYPE_HARD:
+                raise LayoutError(f"{name!r} is a link to somewhere else")
+            if info.u in addresses:
+                raise LayoutError(f"{name!r} is a second name for another part of the file")
+            addresses.add(info.u)
+            if len(addresses) > _MOST_OBJECTS:
+                raise LayoutError(f"it has more than {_MOST_OBJECTS:,} parts")
+            member = h5py.h5o.open(group, link)
+            if isinstance(member, h5py.h5g.GroupID):
+                groups.append((f"{name}/", member))
+            elif isinstance(member, h5py.h5d.DatasetID):
+                yield name, member
+            else:
+                raise LayoutError(f"{name!r} is neither a group nor an array")
+
+
+def _extent(name: str, dataset: h5py.h5d.DatasetID) -> Extent:
+    storage = dataset.get_create_plist()  # first: even asking a virtual dataset its shape can open other files
+    if storage.get_layout() != h5py.h5d.CONTIGUOUS or storage.get_external_count() or storage.get_nfilters():
+        raise LayoutError(f"the array {name!r} is not stored in one plain piece inside the file")
+    dtype, shape = dataset.dtype, dataset.shape
+    if dtype not in DTYPES or shape is None:
+        raise LayoutError(f"the array {name!r} does not hold little-endian numbers")
+    checksum = attribute(h5py.Dataset(dataset), "checksum")
+    if not isinstance(checksum, int):
+        raise LayoutError(f"the array {name!r} has no checksum")
+    if 0 in shape:
+        if math.prod(filter(None, shape)) > _LONGEST_EMPTY_AXIS:
+            raise LayoutError(f"the array {name!r} declares the absurd shape {shape}")
+        return Extent(name, dtype, shape, 0, checksum)
+    offset = dataset.get_offset()
+    if offset is None or offset % ALIGNMENT:
+        raise LayoutError(f"the array {name!r} declares the shape {shape}, but has no aligned data")
+    return Extent(name, dtype, shape, offset, checksum)
