@@ -1,0 +1,152 @@
+"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
+
+import math
+import zipfile
+from collections.abc import Collection, Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from infoindex.corpus import Corpus
+from infoindex.errors import InputError
+from infoindex.readers import limits
+from infoindex.readers.options import Options, flag, listed
+from infoindex.readers.pieces import Pieces, Shelf, compressed, from_entries
+from infoindex.readers.source import Source
+
+_USUAL_NAMES = ("train", "X", "x", "data", "matrix", "counts")  # "train" is the corpus of ann-benchmarks
+
+
+def is_npy(source: Source, options: Options) -> bool:
+    return source.head.startswith(b"\x93NUMPY")
+
+
+def is_npz(source: Source, options: Options) -> bool:
+    members = zip_members(source)
+    return bool(members) and all(name.endswith(".npy") for name in members)
+
+
+def zip_members(source: Source) -> list[str]:
+    if not source.head.startswith(b"PK\3\4"):
+        return []
+    with limits.parsing("a zip archive"), zipfile.ZipFile(source.plain) as archive:
+        return archive.namelist()
+
+
+def parse_npy(source: Source, options: Options) -> Pieces:
+    with limits.parsing("a .npy file"), source.plain.open("rb") as file:
+        shape, dtype = _header(file, source.plain.stat().st_size)
+    count, width = table_shape(shape, dtype)
+
+    def take(span: slice) -> Corpus:
+        with limits.parsing("a .npy file"):  # mapped afresh, so that earlier blocks leave memory
+            whole = span.stop - span.start == count
+            array = np.load(source.plain, mmap_mode=None if whole else "r", allow_pickle=False).reshape(count, width)
+            return Corpus(array if whole else np.array(array[span]))
+
+    yield Shelf.of(count, count * width * dtype.itemsize, take)
+
+
+def parse_npz(source: Source, options: Options) -> Pieces:
+    with limits.parsing("a .npz file"), zipfile.ZipFile(source.plain) as archive:
+        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+
+        def load(name: str) -> np.ndarray:
+            limits.check_declared(members[name].file_size, source.size, f"the array {name!r}")
+            with archive.open(members[name]) as file:
+                _header(file, members[name].file_size)
+                file.seek(0)
+                return np.lib.format.read_array(file, allow_pickle=False)
+
+        def declared(name: str) -> tuple[tuple[int, ...], np.dtype]:
+            with archive.open(members[name]) as file:
+                return _declared(file)
+
+        if {"format", "shape", "data"} <= members.keys():
+            matrix = _sparse({name: load(name) for name in members}, source.size)
+        else:
+            matrix = load(choose_array({name: declared(name) for name in members}, source, options))
+            matrix = matrix.reshape(table_shape(matrix.shape, matrix.dtype))
+        names = {name: load(name) for name in ("ids", "features") if name in members and len(declared(name)[0]) == 1}
+        corpus = Corpus(matrix, *names_beside(names, matrix.shape, source))
+    yield corpus
+
+
+def table_shape(shape: tuple[int, ...], dtype: np.dtype) -> tuple[int, int]:
+    """The rows and columns of an array. A 1-D array is one item."""
+    if dtype.kind not in "biuf":
+        raise InputError(f"Its array holds {dtype!s:.60}, not real numbers. Save an array of integers or floats.")
+    if len(shape) not in (1, 2) or 0 in shape:
+        raise InputError(f"Its array has the shape {shape}. Save a table with one item a row, and at least one entry.")
+    return (1, shape[0]) if len(shape) == 1 else (shape[0], shape[1])
+
+
+def choose_array(arrays: Mapping[str, tuple[tuple[int, ...], np.dtype]], source: Source, options: Options) -> str:
+    """The name of the array to read, from the shapes and types of all."""
+    tables = [name for name, (shape, dtype) in arrays.items() if len(shape) == 2 and dtype.kind in "biuf"]
+    return choose(list(arrays) if options.table or not tables else tables, "array", source, options, _USUAL_NAMES)
+
+
+def choose(names: Sequence[str], what: str, source: Source, options: Options, usual: Collection[str] = ()) -> str:
+    """The one of `names` that the `table` option asks for; without it, the only one or the first of `usual`."""
+    if options.table is not None:
+        if options.table.removeprefix("/") not in names:
+            raise InputError(f"It has no {what} {options.table!r}. Choose from: {listed(names, 20) or 'none'}.")
+        return options.table.removeprefix("/")
+    if not names:
+        raise InputError(f"It holds no {what} with data. Check that it is the right file.")
+    if len(names) == 1:
+        return names[0]
+    for name in usual:
+        if name in names:
+            others = listed([other for other in names if other != name])
+            source.note(f"Read the {what} {name!r}. {flag('table', 'NAME')} picks another: {others}.")
+            return name
+    raise InputError(f"It holds more than one {what}: {listed(names, 20)}. Choose with {flag('table', 'NAME')}.")
+
+
+def names_beside(arrays: Mapping[str, Any], shape: tuple[int, int], source: Source) -> tuple[Any, Any]:
+    """The arrays called "ids" and "features" as names, where they fit the table."""
+    fitting = {}
+    for name, size in zip(("ids", "features"), shape, strict=True):
+        if name in arrays and arrays[name].shape == (size,) and arrays[name].dtype.kind in "iuSUO":
+            fitting[name] = as_names(arrays[name])
+        elif name in arrays:
+            source.note(f"The array {name!r} is not a list of {size:,} names, and is left out.")
+    return fitting.get("ids"), [str(name) for name in fitting["features"]] if "features" in fitting else None
+
+
+def as_names(array: np.ndarray) -> list[Any]:
+    """Text or integers."""
+    names = array.tolist()
+    if array.dtype.kind in "iuU":
+        return names
+    return [name.decode() if isinstance(name, bytes) else str(name) for name in names]
+
+
+def _declared(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and type of an array, once it is clear that the file's `size` bytes hold it."""
+    shape, dtype = _declared(file)
+    if dtype.hasobject:
+        raise InputError("It holds pickled Python objects, which are never loaded. Save plain numbers or strings.")
+    if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > size - file.tell():
+        raise InputError(f"It declares the shape {shape}, but has only {size:,} bytes. Save or fetch it again.")
+    return shape, dtype
+
+
+def _sparse(arrays: dict[str, np.ndarray], stored: int) -> Any:
+    (layout,) = as_names(arrays["format"].reshape(1))
+    shape = table_shape(tuple(arrays["shape"].tolist()), arrays["data"].dtype)
+    limits.check_shape(*shape, stored)
+    if layout in ("csr", "csc"):
+        return compressed(arrays["data"], arrays["indices"], arrays["indptr"], shape, by_rows=layout == "csr")
+    if layout == "coo":
+        rows, columns = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
+        return from_entries(arrays["data"], rows, columns, shape)
+    raise InputError(f"Its sparse matrix has the layout {layout!r:.20}. Save matrix.tocsr() instead.")

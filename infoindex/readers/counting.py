@@ -1,0 +1,61 @@
+"""`Corpus.counting`: how a file became columns, so that queries can be read as their corpus was.
+
+It is one of:
+
+    {"kind": "words", "version": 1}
+    {"kind": "kmers", "k": 4, "fold_strands": True}
+    {"kind": "numbered", "format": "svmlight", "first_index": 1}
+
+The last is for files that number their features and do not state how many there are.
+"""
+
+from typing import Any
+
+from infoindex.errors import InputError
+
+MAX_KMER = 15  # 4^15 columns still fit an int32
+
+_ALLOWED: dict[str, dict[str, tuple[Any, ...]]] = {
+    "words": {"version": (1,)},
+    "kmers": {"k": tuple(range(1, MAX_KMER + 1)), "fold_strands": (False, True)},
+    "numbered": {"format": ("svmlight", "ldac", "mallet"), "first_index": (0, 1)},
+}
+
+
+def check_counting(counting: Any) -> dict[str, Any]:
+    """A copy of `counting`, which may have come from a stranger's index file."""
+    for kind, allowed in _ALLOWED.items():
+        if (
+            isinstance(counting, dict)
+            and counting.keys() == {"kind", *allowed}
+            and counting["kind"] == kind
+            and all(type(counting[key]) is type(values[0]) and counting[key] in values for key, values in allowed.items())
+        ):
+            return dict(counting)
+    raise InputError(
+        f"counting is {counting!r:.100}, which this version of infoindex does not know. "
+        "Pass index.counting unchanged, or build the index again."
+    )
+
+
+def is_open_ended(counting: dict[str, Any] | None) -> bool:
+    """Whether the width is just the highest feature that occurred, so that other widths are no mistake."""
+    return counting is not None and counting.get("kind") == "numbered"
+
+
+def check_alike(stored: dict[str, Any] | None, given: dict[str, Any] | None) -> None:
+    """Refuses data whose columns were counted so that they mean something else than those of an index."""
+    if stored is None or given is None or stored == given:
+        return
+    if is_open_ended(stored) and is_open_ended(given) and stored["format"] != given["format"]:
+        return  # each format has its own first number
+    raise InputError(
+        f"The index holds {_described(stored)}, but this data was read as {_described(given)}. "
+        "Read data of the same kind, with read(path, counting=index.counting) and no option that contradicts it."
+    )
+
+
+def _described(counting: dict[str, Any]) -> str:
+    if counting["kind"] == "kmers":
+        return f"{counting['k']}-mers with the strands {'folded' if counting['fold_strands'] else 'apart'}"
+    return "word counts" if counting["kind"] == "words" else f"features numbered from {counting['first_index']}"

@@ -1,0 +1,79 @@
+"""Finds and renames repeated names."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from infoindex.errors import InputError
+from infoindex.readers.options import flag, listed
+
+
+class Names:
+    """The names of one axis, met block by block. Those of earlier blocks are kept as 64-bit hashes."""
+
+    def __init__(self, what: str, rename: bool) -> None:
+        self.renamed: list[str] = []  # the first few, as they were
+        self.count = 0
+        self._what, self._rename = what, rename
+        self._last: Sequence[Any] = ()
+        self._runs: list[np.ndarray] = []  # sorted, each over twice as long as the next
+        self._suffixes: Counter[str] = Counter()
+
+    def unique(self, names: list[Any]) -> list[Any]:
+        """`names` with its repeats renamed, or an error that lists them."""
+        self._remember(self._last)
+        earlier = self._seen(names)
+        if earlier.any() or len(set(names)) < len(names):
+            names = self._resolve(names, earlier)
+        self._last = names
+        return names
+
+    def summary(self) -> str:
+        return f"Renamed {self.count:,} repeated {self._what} with -1, -2, ...; first {listed(self.renamed)}."
+
+    def _resolve(self, names: list[Any], earlier: np.ndarray) -> list[str]:
+        if not self._rename:
+            counts = Counter(names)
+            repeats = {name: None for name, old in zip(names, earlier, strict=True) if old or counts[name] > 1}
+            raise InputError(
+                f"These {self._what} are repeated: {listed(list(repeats))}. "
+                f"Make them differ, or number the repeats with {flag('rename_repeats')}."
+            )
+        if not isinstance(names[0], str):
+            raise InputError(f"Some {self._what} are repeated integers, which cannot be renamed. Save them as text.")
+        result: dict[str, None] = {}
+        for name, old in zip(names, earlier, strict=True):
+            result[self._fresh(name, result) if old or name in result else name] = None
+        return list(result)
+
+    def _fresh(self, name: str, taken: dict[str, None]) -> str:
+        self.count += 1
+        if len(self.renamed) < 3 and name not in self.renamed:
+            self.renamed.append(name)
+        while True:
+            self._suffixes[name] += 1
+            fresh = f"{name}-{self._suffixes[name]}"
+            if fresh not in taken and not (self._runs and self._seen([fresh])[0]):
+                return fresh
+
+    def _seen(self, names: Sequence[Any]) -> np.ndarray:
+        seen = np.zeros(len(names), bool)
+        if self._runs:
+            hashes = _hashes(names)
+            for run in self._runs:
+                seen |= run[np.minimum(np.searchsorted(run, hashes), len(run) - 1)] == hashes
+        return seen
+
+    def _remember(self, names: Sequence[Any]) -> None:
+        if names:
+            run = _hashes(names)
+            while self._runs and len(self._runs[-1]) <= 2 * len(run):
+                run = np.concatenate((self._runs.pop(), run))
+            run.sort()
+            self._runs.append(run)
+
+
+def _hashes(names: Sequence[Any]) -> np.ndarray:
+    return np.fromiter(map(hash, map(str, names)), np.int64, len(names))

@@ -1,0 +1,106 @@
+"""The checked options of `read`, and how messages name them."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from infoindex import checks
+from infoindex.errors import InputError
+from infoindex.readers.counting import MAX_KMER, check_counting
+
+RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SWITCHES = ("skip_empty", "rename_repeats", "missing_as_zero", "header", "names", "fold_strands")
+_WORDS = ("format", "table", "delimiter", "encoding", "field")
+_CHOICES = {"items": ("rows", "columns"), "decimal": (".", ","), "rank": RANKS}
+_RANGES = {"skip_lines": (0, 2**31), "kmer": (1, MAX_KMER), "first_index": (0, 1), "width": (1, checks.MAX_WIDTH)}
+
+
+@dataclass
+class Options:
+    """See `read` for what each one means."""
+
+    items: str | None = None
+    format: str | None = None
+    table: str | None = None
+    skip_empty: bool = False
+    rename_repeats: bool = False
+    missing_as_zero: bool = False
+    header: bool | None = None
+    names: bool | None = None
+    skip_lines: int = 0
+    skip_columns: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    rank: str | None = None
+    field: str | None = None
+    kmer: int | None = None
+    fold_strands: bool | None = None
+    first_index: int | None = None
+    counting: dict[str, Any] | None = None
+    width: int | None = None
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            setattr(self, option.name, option.default if value is None else _checked(option.name, value))
+
+    def given(self) -> list[str]:
+        """The names of the options that are not at their defaults."""
+        return [option.name for option in fields(self) if getattr(self, option.name) != option.default]
+
+
+def flag(name: str, value: object = True) -> str:
+    """An option as both the command line and Python spell it.
+
+    >>> flag("header", False), flag("items", "columns")
+    ('--no-header (header=False)', "--items columns (items='columns')")
+    """
+    dashed = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{'' if value else 'no-'}{dashed} ({name}={value})"
+    placeholder = isinstance(value, str) and value.isupper()
+    return f"--{dashed} {value} ({name}={'...' if placeholder else repr(value)})"
+
+
+def listed(names: Sequence[object], most: int = 5) -> str:
+    """The first few of `names`, quoted so that none can upset a terminal."""
+    shown = ", ".join(repr(name[:60] if isinstance(name, str) else name) for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _SWITCHES and not (isinstance(value, int) and value in (0, 1)):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    if name in _WORDS and not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {value!r}.")
+    if name in _CHOICES:
+        return checks.choice(name, value, _CHOICES[name])
+    if name in _RANGES:
+        return checks.integer(name, value, *_RANGES[name])
+    own = {"delimiter": _delimiter, "encoding": _encoding, "skip_columns": _headings, "counting": check_counting}
+    return own[name](value) if name in own else value
+
+
+def _delimiter(value: str) -> str:
+    delimiter = _DELIMITERS.get(value.lower(), value)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
+        raise InputError(f'delimiter must be one punctuation mark, "tab" or "space"; not {value!r}.')
+    return delimiter
+
+
+def _encoding(value: str) -> str:
+    try:
+        "a".encode(value)  # fails for codecs that are not for text, such as "hex"
+    except (LookupError, ValueError):
+        raise InputError(f"encoding must be a name such as utf-8, utf-16 or cp1252; not {value!r}.") from None
+    return codecs.lookup(value).name
+
+
+def _headings(value: Any) -> tuple[str, ...]:
+    headings = [value] if isinstance(value, str) else value
+    if not isinstance(headings, list | tuple | set) or not all(isinstance(heading, str) for heading in headings):
+        raise InputError(f"skip_columns must be a list of headings, not {value!r}.")
+    return tuple(headings)

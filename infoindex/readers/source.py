@@ -1,0 +1,167 @@
+"""Where bytes come from: a file, a folder or a stream, plain or compressed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+from infoindex import progress
+from infoindex.errors import InputError, require
+from infoindex.readers import limits
+
+_FIRST_CHUNK = 1 << 16  # small, since every format looks at it
+_LARGEST_CHUNK = 1 << 24
+_PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
+
+
+class Source:
+    """One file or folder, which can be read any number of times, and the notes taken on it."""
+
+    def __init__(self, path: Path, name: str, cleanup: ExitStack, notes: list[str] | None = None) -> None:
+        self.path = path
+        self.name = name
+        self.notes = [] if notes is None else notes
+        self._cleanup = cleanup
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def other(self, path: Path) -> "Source":
+        """A file that is read as a part of this source."""
+        return Source(path, path.name, self._cleanup, self.notes)
+
+    def spooled(self, chunks: Iterable[bytes]) -> "Source":
+        """A temporary file that stands in for this one."""
+        path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="infoindex-"))) / "data"
+        with path.open("wb") as file:
+            file.writelines(chunks)
+        return Source(path, self.name, self._cleanup, self.notes)
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size
+
+    @property
+    def plain_name(self) -> str:
+        """The file's name without the suffix of its compression."""
+        name = Path(self.name)
+        return name.stem if name.suffix.lower() in _PACKED_SUFFIXES else name.name
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.plain_name).suffix.lower()
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes, unpacked. Looking a little further refuses a decompression bomb before it is parsed."""
+        if self.path.is_dir():
+            return b""
+        with self.path.open("rb") as file, _unpacked(file) as stream:
+            head = _read(stream, _FIRST_CHUNK)
+            total = len(head)
+            while stream is not file and file.tell() * limits.UNPACKED_RATIO < limits.FREE_BYTES:
+                if not (more := _read(stream, 1 << 20)):
+                    break
+                total += len(more)
+                limits.check_unpacked(total, file.tell())
+        return head
+
+    @cached_property
+    def is_packed(self) -> bool:
+        with self.path.open("rb") as file, _unpacked(file) as stream:
+            return stream is not file
+
+    @cached_property
+    def plain(self) -> Path:
+        """The unpacked file, for formats that are not read from front to back."""
+        return self.spooled(self.chunks()).path if self.is_packed else self.path
+
+    def chunks(self) -> Iterator[bytes]:
+        """The unpacked bytes, in chunks that grow from small to large."""
+        with self.path.open("rb") as file, _unpacked(file) as stream, ExitStack() as stack:
+            size, total, done, advance = _FIRST_CHUNK, 0, 0, None
+            while chunk := _read(stream, size):
+                total += len(chunk)
+                limits.check_unpacked(total, file.tell())
+                yield chunk
+                if size == _LARGEST_CHUNK:
+                    advance = advance or stack.enter_context(progress.task("Reading", self.size))
+                    advance(file.tell() - done)
+                    done = file.tell()
+                size = min(4 * size, _LARGEST_CHUNK)
+
+
+@contextmanager
+def opened(path: Any) -> Iterator[Source]:
+    """`path` as a source. Errors inside the context get its name."""
+    is_stream = hasattr(path, "read")
+    if not is_stream and not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"Expected a path or an open file, not {type(path).__name__}. Data in memory needs no reading.")
+    name = "the stream" if is_stream else "standard input" if path == "-" else os.fsdecode(path)
+    if not name or "\0" in name:
+        raise InputError(f"{name!r} is not a path. Give a file or a folder.")
+    with ExitStack() as cleanup, naming(name):
+        source = Source(Path(os.path.expanduser(name)), name, cleanup)
+        if is_stream or path == "-":
+            source = source.spooled(_drained(path if is_stream else getattr(sys.stdin, "buffer", sys.stdin)))
+        elif source.path.is_char_device():
+            raise InputError('It is a device. Give a file, a folder, or "-" for standard input.')
+        elif not source.path.is_file() and not source.path.is_dir():  # a pipe can be read only once
+            source = source.spooled(_drained(cleanup.enter_context(source.path.open("rb"))))
+        yield source
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Puts a file's name before the errors met while reading it."""
+    shown = name if name.isprintable() else repr(name)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{shown}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.") from error
+
+
+def _drained(stream: IO[Any] | None) -> Iterator[bytes]:
+    with limits.parsing("a readable stream"):
+        while stream is not None and (chunk := stream.read(1 << 20)):
+            yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
+
+
+def _read(stream: IO[bytes], size: int) -> bytes:
+    with limits.parsing("a readable file"):
+        return stream.read(size)
+
+
+def _unpacked(file: io.BufferedReader) -> Any:
+    magic = file.peek(10)[:10]
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open(file)
+    if magic.startswith(b"BZh") and magic[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return bz2.open(file)
+    if magic.startswith(b"\xfd7zXZ\0"):
+        return lzma.open(file)
+    if magic.startswith(b"\x28\xb5\x2f\xfd"):
+        module = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        return require(module, "tables", "Reading Zstandard").open(file)
+    if magic.startswith(b"PK\3\4"):
+        with limits.parsing("a zip archive"):
+            archive = zipfile.ZipFile(file)
+            members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
+            if any(name.endswith("/data/feature-table.biom") for name in members):  # a QIIME 2 artifact
+                members = [name for name in members if name.endswith("/data/feature-table.biom")]
+            if len(members) == 1 and not members[0].endswith(".npy"):
+                return archive.open(members[0])
+        file.seek(0)
+    return file
