@@ -15,7 +15,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -129,7 +129,10 @@ def _store(file: h5py.File, name: str, array: np.ndarray, advance: Callable[[int
     if data.dtype not in layout.DTYPES:
         raise TypeError(f"The array {name} is {array.dtype}, and only numbers can be saved.")
     checksum = _checksum(data, advance)
-    file.create_dataset(name, data=data, track_times=False).attrs["checksum"] = np.uint64(checksum)
+    dataset = file.create_dataset(name, data=data, track_times=False)
+    dataset.attrs["checksum"] = np.uint64(checksum)
+    if len(dataset.parent) > layout.MOST_MEMBERS:
+        raise ValueError(f"The array {name} is one too many for its group, which could not be read back.")
     return Extent(name, data.dtype, data.shape, 0, checksum)
 
 
@@ -148,16 +151,16 @@ def _root_checksum(kind: str, extents: list[Extent]) -> int:
     return xxhash.xxh3_64_intdigest(json.dumps(listing).encode())
 
 
-def _open(path: StrPath) -> BinaryIO:
+def _open(path: StrPath) -> layout.Source:
     if not stat.S_ISREG(os.stat(path).st_mode):  # opening a pipe could wait for ever
         raise IndexFileError(f"{os.fspath(path)} is a folder, a device or a pipe, not a file that infoindex saved.")
-    return open(path, "rb")
+    return layout.Source(path)
 
 
 @contextmanager
-def _parsing(stream: BinaryIO, contents: Contents) -> Iterator[h5py.File]:
+def _parsing(stream: layout.Source, contents: Contents) -> Iterator[h5py.File]:
     """HDF5's view of the very file that is open, whatever has replaced it since. Any fault is an IndexFileError."""
-    if not layout.has_checksummed_metadata(stream):
+    if not stream.has_checksummed_metadata():
         raise _foreign(contents.source)
     try:
         with h5py.File(stream, "r") as file:

@@ -3,9 +3,11 @@
 Only metadata goes through the HDF5 library. It never follows a link out of the file and never reads an array.
 """
 
+import io
 import math
+import struct
 from collections.abc import Iterator
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -15,8 +17,9 @@ DTYPES = frozenset(
     np.dtype(f"<{code}")
     for code in ("?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16")
 )
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+MOST_MEMBERS = 45  # of a group: as many as one node of its B-tree lists
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_OBJECTS = 1000
 _LONGEST_EMPTY_AXIS = 2**31  # the size of the file bounds every other axis
 _LONGEST_ATTRIBUTE = 64
@@ -40,11 +43,33 @@ class Extent(NamedTuple):
         return math.prod(self.shape) * self.dtype.itemsize
 
 
-def has_checksummed_metadata(stream: BinaryIO) -> bool:
-    """Whether this is HDF5 with a superblock of version 2 or later. Damage to an older one can hang the library."""
-    stream.seek(0)
-    start = stream.read(len(SIGNATURE) + 1)
-    return start[:-1] == SIGNATURE and start[-1] >= 2
+class Source(io.FileIO):
+    """An open file that hides from HDF5 what HDF5 cannot be trusted to check."""
+
+    def has_checksummed_metadata(self) -> bool:
+        """Whether this is HDF5 with a superblock of version 2 or later. Damage to an older one can hang the library."""
+        self.seek(0)
+        start = self.read(len(_SIGNATURE) + 1)
+        return start[:-1] == _SIGNATURE and start[-1] >= 2
+
+    def readinto(self, buffer: Any) -> int:
+        """Spoils the signature of a forged header, so that HDF5 reports it instead of crashing on it."""
+        count = super().readinto(buffer)
+        block = memoryview(buffer).cast("B")
+        if _is_forged(bytes(block[:142]).ljust(142)):
+            block[:4] = bytes(4)
+        return count
+
+
+def _is_forged(header: bytes) -> bool:
+    """A group of over eight members lists them in a B-tree and a heap. Ours always have HDF5's default geometry."""
+    if header.startswith(b"BTHD"):  # type, node size, record size, depth; records in the root, and in all
+        *geometry, in_root, in_all = struct.unpack_from("<5xBIHH10xHQ", header)
+        return geometry != [5, 512, 11, 0] or not in_root == in_all <= MOST_MEMBERS
+    if header.startswith(b"FRHP"):  # id size, filters, largest object, width, block sizes, address bits; rows
+        *geometry, rows = struct.unpack_from("<5xHHxI96xHQQH10xH", header)
+        return geometry != [7, 0, 4096, 4, 512, 65536, 32] or rows > 4
+    return False
 
 
 def attribute(owner: Any, name: str) -> int | str | None:

@@ -245,3 +245,25 @@ def test_bad_settings_under_valid_checksums(path, text):
         reseal(saved)
     with pytest.raises(IndexFileError, match="not a JSON object"):
         file.read(path, "index")
+
+
+def test_the_largest_group(tmp_path):
+    arrays = {f"part/{'a_long_name' * 5}{number}": np.arange(number) for number in range(layout.MOST_MEMBERS)}
+    file.write(tmp_path / "a", "index", Contents({}, arrays))
+    assert same(file.read(tmp_path / "a", "index"), Contents({}, arrays))
+    with pytest.raises(ValueError, match="one too many"):
+        file.write(tmp_path / "a", "index", Contents({}, {**arrays, "part/z": np.ones(1)}))
+
+
+@pytest.mark.parametrize(("signature", "field"), [(b"BTHD", 5), (b"BTHD", 7), (b"BTHD", 24), (b"FRHP", 110)])
+def test_hdf5_never_sees_a_forged_group(tmp_path, signature, field):
+    """Each of these fields, zeroed under a valid HDF5 checksum, can crash or hang the HDF5 library."""
+    file.write(tmp_path / "a", "index", Contents({}, {name: np.ones(1) for name in "abcdefghij"}))
+    data = bytearray((tmp_path / "a").read_bytes())
+    start = data.index(signature)
+    data[start + field] = 0
+    (tmp_path / "a").write_bytes(data)
+    with layout.Source(tmp_path / "a") as source:
+        source.seek(start)
+        source.readinto(header := bytearray(512))
+    assert header == bytes(4) + data[start + 4 : start + 512]
