@@ -1,4 +1,4 @@
-"""All JIT policy: three decorators.
+"""All JIT policy: four decorators.
 
 Kernels are serial and release the GIL; `threads.spread` runs them side by side. Numba's own `parallel=True` aborts
 under concurrent callers or after a fork, depending on its threading layer. Full `fastmath` is never on, because it
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import overload
 
 from infoindex.jit import cache
 
@@ -39,3 +40,17 @@ def inline(function: Callable[..., Any]) -> Compiled:
 def formula(function: Callable[..., Any]) -> Compiled:
     """Like `inline`, but the arithmetic keeps the order in which it is written."""
     return numba.njit(fastmath={"contract", "nsz"}, forceinline=True, _nrt=False, **_COMMON)(function)
+
+
+def by_type(choose: Callable[..., Compiled]) -> Compiled:
+    """One name for several steps: `choose` gets the Numba types of the arguments, and returns the step for them."""
+
+    def step(*arguments: Any) -> Any:
+        raise TypeError(f"{choose.__name__} can be called only from a kernel.")
+
+    @overload(step, jit_options={"forceinline": True, "_nrt": False})
+    def _compile(*arguments: Any) -> Callable[..., Any]:
+        chosen = choose(*arguments)
+        return lambda *arguments: chosen(*arguments)
+
+    return step

@@ -1,0 +1,39 @@
+import numba
+import numpy as np
+import pytest
+
+from infoindex.jit import scalars, vectors
+from infoindex.jit.matmul import multiply
+from infoindex.jit.memory import aligned_zeros
+
+
+@pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 1), (3, 70, 5), (9, 3, 33), (50, 130, 120)])
+def test_a_product_is_right_and_the_same_in_any_batch(rows, depth, columns):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(rows, depth)).astype("f4"), rng.normal(size=(depth, columns)).astype("f4")
+    product = multiply(left, right)
+    np.testing.assert_allclose(product, left.astype("f8") @ right, atol=1e-4)
+    np.testing.assert_array_equal(product[-1:], multiply(left[-1:], right))
+
+
+def test_byte_products_do_not_saturate():
+    @numba.njit
+    def dot(levels, weights):
+        total = vectors.multiply_add(vectors.zeros_for(levels), vectors.load(levels, (0,)), vectors.load(weights, (0,)))
+        return vectors.add_lanes(total)
+
+    rng, size = np.random.default_rng(0), 4 * vectors.LANES
+    for levels, weights in [(127, 127), (127, -127), (rng.integers(0, 128, size), rng.integers(-127, 128, size))]:
+        levels, weights = np.full(size, levels), np.full(size, weights)
+        assert dot(levels.astype("u1").view("i4"), weights.astype("i1").view("i4")) == levels @ weights
+
+
+def test_logarithms():
+    narrow = np.geomspace(1e-37, 1e3, 5001).astype("f4")
+    np.testing.assert_allclose([scalars.log32(x) for x in narrow], np.log(narrow.astype("f8")), rtol=2e-6)
+    wide = np.geomspace(5e-324, 1e300, 5001)
+    np.testing.assert_allclose([scalars.log64(x) for x in wide], np.log(wide), rtol=1e-15)
+
+
+def test_aligned_arrays_start_on_a_cache_line():
+    assert {aligned_zeros((size, 3), "f4").ctypes.data % 64 for size in range(1, 50)} == {0}
