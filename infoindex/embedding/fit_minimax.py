@@ -1,7 +1,6 @@
 """Fits the table in minimax.py: `python -m infoindex.embedding.fit_minimax` prints it.
 
-Both h(ω) and a divergence's term for one coordinate are x + y times a function of t = ln(x/y), so their ratio
-depends on t alone. Minimising its largest gap from 1 over t therefore bounds the error for every pair of rows.
+The relative error is a function of t = ln(x/y) alone (see spectrum.py), and the fit minimises its largest size.
 """
 
 import math
@@ -10,36 +9,20 @@ from operator import itemgetter
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
-from scipy.special import xlog1py
 
 from infoindex.embedding.minimax import SIZES
-
-
-def true_term(divergence: str, log_ratios: np.ndarray) -> np.ndarray:
-    """One coordinate's term of the divergence, over x + y."""
-    gap = np.tanh(log_ratios / 2)  # (x − y) / (x + y)
-    return gap**2 if divergence == "chi2" else (xlog1py(1 + gap, gap) + xlog1py(1 - gap, -gap)) / 4
-
-
-def relative_errors(
-    divergence: str, frequencies: np.ndarray, weights: np.ndarray, log_ratios: np.ndarray
-) -> np.ndarray:
-    """h(ω) / (x + y) = 1 − cos(ωt) / cosh(t/2), written so that nothing cancels at small t."""
-    t = log_ratios[:, None]
-    waves = 2 * (np.sinh(t / 4) ** 2 + np.sin(frequencies * t / 2) ** 2) / np.cosh(t / 2)
-    return waves @ weights / true_term(divergence, log_ratios) - 1
+from infoindex.embedding.spectrum import relative_errors
 
 
 def fit(divergence: str, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The best frequencies and weights. ω = 0 costs one feature and any other ω two, so odd sizes hold ω = 0."""
-    log_ratios = np.append(np.linspace(1e-3, 40, 1500), 80)
     zeros, free = size % 2, size // 2
 
     def split(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.concatenate((np.zeros(zeros), np.exp(logs[:free]))), np.exp(logs[free:])
 
     def errors(logs: np.ndarray) -> np.ndarray:
-        return relative_errors(divergence, *split(logs), log_ratios)
+        return relative_errors(divergence, *split(logs))
 
     even = np.arange(1 - zeros, size, 2) * 0.5 / math.sqrt(size)
     logs = least_squares(errors, np.log(np.concatenate((even[zeros:], 0.5 / np.cosh(np.pi * even))))).x
@@ -62,7 +45,7 @@ def _level(errors: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.
     return start + best.x[1:] if np.abs(errors(start + best.x[1:])).max() < unit else start
 
 
-def worst_error(divergence: str, frequencies: np.ndarray, weights: np.ndarray) -> float:
+def rounded_error(divergence: str, frequencies: np.ndarray, weights: np.ndarray) -> float:
     """The largest relative error on a far finer grid than the fit's, rounded up to three digits."""
     worst = np.abs(relative_errors(divergence, frequencies, weights, np.linspace(1e-4, 100, 200_000))).max()
     step = 10.0 ** (math.floor(math.log10(worst)) - 2)
@@ -74,7 +57,7 @@ def main() -> None:
         print(f'"{divergence}": {{')
         for size in SIZES:
             frequencies, weights = (np.array([float(f"{x:.8g}") for x in part]) for part in fit(divergence, size))
-            error = worst_error(divergence, frequencies, weights)
+            error = rounded_error(divergence, frequencies, weights)
             print(f"    {size}: ({error:.3g}, {frequencies.tolist()}, {weights.tolist()}),")
         print("},")
 

@@ -33,7 +33,7 @@ def test_the_worst_error_holds_and_is_reached(divergence):
 def test_the_script_gives_the_table(divergence, size):
     fitted = fit_minimax.fit(divergence, size)
     np.testing.assert_allclose(fitted, minimax.constants(divergence, size), rtol=1e-3)
-    assert fit_minimax.worst_error(divergence, *fitted) == pytest.approx(minimax.worst_error(divergence, size), 0.02)
+    assert fit_minimax.rounded_error(divergence, *fitted) == pytest.approx(minimax.worst_error(divergence, size), 0.02)
 
 
 @pytest.mark.parametrize(

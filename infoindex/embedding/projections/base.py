@@ -1,0 +1,48 @@
+"""What every projection offers, and the one that changes nothing."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from infoindex.sparse import Rows, SparseRows, to_sparse
+from infoindex.storage.contents import Contents
+
+MAX_DIM = 2**24
+
+
+class Projection(ABC):
+    """An affine map of float32 rows from `width` columns to `dim`. It runs on the calling thread alone."""
+
+    def __init__(self, name: str, width: int, dim: int) -> None:
+        self.name, self.width, self.dim = name, width, dim
+
+    def apply(self, rows: Rows) -> np.ndarray:
+        """Dense float32 vectors. Columns beyond `width` are hashed by a random projection and ignored by any other."""
+        if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
+            return self._dense(rows)
+        return self._sparse(to_sparse(rows))
+
+    def contents(self) -> Contents:
+        return Contents({"name": self.name, "width": self.width, "dim": self.dim})
+
+    @abstractmethod
+    def _dense(self, rows: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _sparse(self, rows: SparseRows) -> np.ndarray: ...
+
+
+class Identity(Projection):
+    """No projection. Dense rows come back as they are, not copied."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__("none", width, width)
+
+    def _dense(self, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def _sparse(self, rows: SparseRows) -> np.ndarray:
+        vectors = np.zeros((rows.shape[0], self.dim), np.float32)
+        known = rows.columns < self.width
+        vectors[rows.owners()[known], rows.columns[known]] = rows.values[known]
+        return vectors

@@ -1,0 +1,97 @@
+"""The subsampled randomised Hadamard transform: random signs, a Walsh-Hadamard transform, then `dim` of its outputs."""
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import uint32 as u32
+from numpy import uint64 as u64
+
+from infoindex.embedding.projections.base import Projection
+from infoindex.embedding.projections.hashing import draw, signed
+from infoindex.jit import inline, kernel
+from infoindex.sparse import SparseRows
+from infoindex.storage.contents import Contents
+
+
+@inline
+def _parity(bits: u32) -> u32:
+    """A number whose lowest bit says whether an odd number of bits is set."""
+    for shift in (16, 8, 4, 2, 1):
+        bits = u32(bits ^ (bits >> u32(shift)))
+    return bits
+
+
+@inline
+def _walsh_hadamard(vector: np.ndarray) -> None:
+    """In place. The length is a power of two, and 8 or more."""
+    for at in range(0, len(vector), 4):  # the first two rounds are too short for vector instructions
+        a, b, c, d = vector[at], vector[at + 1], vector[at + 2], vector[at + 3]
+        vector[at], vector[at + 1] = (a + b) + (c + d), (a - b) + (c - d)
+        vector[at + 2], vector[at + 3] = (a + b) - (c + d), (a - b) - (c - d)
+    span = 4
+    while span < len(vector):
+        for start in range(0, len(vector), 2 * span):
+            low, high = vector[start : start + span], vector[start + span : start + 2 * span]
+            for i in range(span):
+                low[i], high[i] = low[i] + high[i], low[i] - high[i]
+        span *= 2
+
+
+@kernel
+def _project_dense(rows: np.ndarray, seed: int, picks: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    key, scale = draw(seed, 0), f32(1 / np.sqrt(len(picks)))
+    for row in range(len(rows)):
+        for column in range(len(vector)):
+            vector[column] = 0
+        for column in range(rows.shape[1]):
+            vector[column] = signed(scale * rows[row, column], draw(key, column))
+        _walsh_hadamard(vector)
+        for j in range(len(picks)):
+            out[row, j] = vector[picks[j] & (len(vector) - 1)]
+
+
+@kernel
+def _project_sparse(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, seed: int, picks: np.ndarray, out: np.ndarray
+) -> None:
+    """Entry (i, j) of the Hadamard matrix is −1 to the power of the number of bits that i and j share."""
+    key, scale = draw(seed, 0), f32(1 / np.sqrt(len(picks)))
+    for row in range(len(out)):
+        vector = out[row]
+        for at in range(starts[row], starts[row + 1]):
+            column = columns[at]
+            value = signed(scale * values[at], draw(key, column))
+            for j in range(len(picks)):
+                vector[j] += signed(value, u64(_parity(u32(column & picks[j]))))
+
+
+class Hadamard(Projection):
+    """`picks` are rows of the Hadamard matrix of order 2³¹. Their high bits matter only to columns beyond `width`."""
+
+    def __init__(self, width: int, seed: int, picks: np.ndarray) -> None:
+        super().__init__("hadamard", width, len(picks))
+        self.seed, self.picks = seed, picks
+        self._order = _order(width)
+
+    @classmethod
+    def drawn(cls, width: int, dim: int, seed: int) -> "Hadamard":
+        """No output is picked twice until all have been."""
+        random, order = np.random.default_rng(seed), _order(width)
+        low = np.resize(random.choice(order, min(dim, order), replace=False), dim)
+        return cls(width, seed, (low + order * random.integers(2**31 // order, size=dim)).astype(np.int32))
+
+    def contents(self) -> Contents:
+        return Contents({**super().contents().settings, "seed": self.seed}, {"picks": self.picks})
+
+    def _dense(self, rows: np.ndarray) -> np.ndarray:
+        vectors = np.empty((len(rows), self.dim), np.float32)
+        _project_dense(rows, self.seed, self.picks, np.empty(self._order, np.float32), vectors)
+        return vectors
+
+    def _sparse(self, rows: SparseRows) -> np.ndarray:
+        vectors = np.zeros((len(rows.starts) - 1, self.dim), np.float32)
+        _project_sparse(rows.starts, rows.columns, rows.values, self.seed, self.picks, vectors)
+        return vectors
+
+
+def _order(width: int) -> int:
+    return max(8, 1 << (width - 1).bit_length())

@@ -1,0 +1,50 @@
+"""A projection by a stored matrix."""
+
+from functools import cached_property
+
+import numpy as np
+
+from infoindex.embedding.projections.base import Projection
+from infoindex.jit import kernel
+from infoindex.jit.matmul import multiply
+from infoindex.sparse import SparseRows
+from infoindex.storage.contents import Contents
+
+
+@kernel
+def _project_sparse(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, matrix: np.ndarray, origin: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(out)):
+        vector = out[row]
+        for j in range(len(vector)):
+            vector[j] = -origin[j]
+        for at in range(starts[row], starts[row + 1]):
+            if columns[at] < len(matrix):
+                value, entries = values[at], matrix[columns[at]]
+                for j in range(len(vector)):
+                    vector[j] += value * entries[j]
+
+
+class Linear(Projection):
+    """(row − mean) @ matrix."""
+
+    def __init__(self, name: str, matrix: np.ndarray, mean: np.ndarray) -> None:
+        super().__init__(name, *matrix.shape)
+        self.matrix = np.ascontiguousarray(matrix, np.float32)
+        self.mean = np.ascontiguousarray(mean, np.float32)
+
+    def contents(self) -> Contents:
+        return Contents(super().contents().settings, {"matrix": self.matrix, "mean": self.mean})
+
+    def _dense(self, rows: np.ndarray) -> np.ndarray:
+        return multiply(rows - self.mean, self.matrix)
+
+    def _sparse(self, rows: SparseRows) -> np.ndarray:
+        vectors = np.empty((len(rows.starts) - 1, self.dim), np.float32)
+        _project_sparse(rows.starts, rows.columns, rows.values, self.matrix, self._origin, vectors)
+        return vectors
+
+    @cached_property
+    def _origin(self) -> np.ndarray:
+        return multiply(np.array(self.mean, ndmin=2), self.matrix)[0]
