@@ -1,0 +1,100 @@
+"""Turns whatever goes wrong in a command into one line on stderr and an exit code."""
+
+import _thread
+import functools
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import typer
+
+from infoindex.cli import output
+from infoindex.errors import IndexFileError, InputError
+
+FAILED = 1  # a damaged index, or the system said no
+BAD_INPUT = 2  # as for a wrong option
+BUG = 70  # EX_SOFTWARE of sysexits.h
+INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+PIPE_CLOSED = 141  # 128 + SIGPIPE
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """`command`, but it never ends in a traceback, unless INFOINDEX_TRACEBACK is set."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            with warnings.catch_warnings(), _insistent_interrupts():
+                warnings.showwarning = lambda message, *_, **__: output.say(f"Warning: {message}")
+                command(**arguments)
+                sys.stdout.flush()
+        except (typer.Exit, typer.BadParameter):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("INFOINDEX_TRACEBACK"):
+                raise
+            code, message = _diagnosis(error)
+            if message:
+                output.say(message)
+            _settle_stdout()
+            raise typer.Exit(code) from None
+
+    return run
+
+
+def _diagnosis(error: BaseException) -> tuple[int, str]:
+    if _stems_from_interrupt(error):
+        return INTERRUPTED, "Interrupted."
+    if isinstance(error, BrokenPipeError):  # the reader has all it wants, as with `| head`
+        return PIPE_CLOSED, ""
+    if isinstance(error, InputError):
+        return BAD_INPUT, f"Error: {error}"
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return FAILED, f"Error: {place}{error.strerror}."
+    if isinstance(error, MemoryError):
+        return FAILED, f"Error: Out of memory. {error}".rstrip()
+    if isinstance(error, IndexFileError | ImportError | OSError):
+        return FAILED, f"Error: {error}"
+    return BUG, (
+        f"Error: infoindex has a bug ({type(error).__name__}: {error}). "
+        "Please report it, with what it prints when INFOINDEX_TRACEBACK=1 is set."
+    )
+
+
+def _stems_from_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C inside an import or a compilation can come out as another error."""
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+@contextmanager
+def _insistent_interrupts() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finaliser or a callback from C, as it does while Numba compiles."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: Any) -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            threading.Timer(0.02, _thread.interrupt_main).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+
+
+def _settle_stdout() -> None:
+    """If stdout cannot be written, drops what it holds. Python would try again on exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()

@@ -1,0 +1,146 @@
+"""The options that several commands share.
+
+A group of options is a dataclass. A command that has a parameter of that type gets all of its options:
+
+    def command(corpus: str, reading: Reading) -> None:
+        reading.read(corpus)
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from infoindex.cli import output
+
+if TYPE_CHECKING:
+    from infoindex import Corpus, Index
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """Makes options that `--help` lists under one title."""
+    return functools.partial(typer.Option, rich_help_panel=title, show_default=False)
+
+
+_reading, _searching = panel("Reading"), panel("Searching")
+
+IndexPath = Annotated[Path, typer.Argument(metavar="INDEX", help="An index that `build` wrote.")]
+CorpusPath = Annotated[str, typer.Argument(metavar="CORPUS", help="A file, a folder, or `-` for standard input.")]
+Divergence = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="js, js_distance, hellinger, chi2, bhattacharyya, kl, reverse_kl or mahalanobis."
+    ),
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="Fixes every random choice.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="How many threads to use. By default, one per core.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite the output, whatever kind of file it is.")]
+OutputFormat = Annotated[
+    output.Format | None,
+    typer.Option("--format", case_sensitive=False, help="By default a table on a terminal, and TSV elsewhere."),
+]
+
+
+@dataclass
+class Reading:
+    """The options of `infoindex.read`."""
+
+    items: Annotated[
+        str | None, _reading(metavar="rows|columns", help="Which are the items. Rows, unless the format fixes it.")
+    ] = None
+    input_format: Annotated[
+        str | None, _reading(metavar="NAME", help="The file's format. By default it is known by its content.")
+    ] = None
+    table: Annotated[
+        str | None, _reading(metavar="NAME", help="Which sheet, array, dataset, layer, label or feature type to read.")
+    ] = None
+    skip_empty: Annotated[bool, _reading("--skip-empty", help="Leave out items whose entries are all zero.")] = False
+    rename_repeats: Annotated[
+        bool, _reading("--rename-repeats", help="Rename repeated names to name-1, name-2 and so on.")
+    ] = False
+    missing_as_zero: Annotated[bool, _reading("--missing-as-zero", help="Read blank and NA cells as 0.")] = False
+    header: Annotated[bool | None, _reading(help="Whether a table's first line names the columns.")] = None
+    names: Annotated[bool | None, _reading(help="Whether a table's first column names the rows.")] = None
+    skip_lines: Annotated[int, _reading(metavar="N", help="Leave out this many lines at the top of a table.")] = 0
+    skip_columns: Annotated[
+        list[str] | None, _reading(metavar="HEADING", help="Leave out this column. Repeat the option for more.")
+    ] = None
+    delimiter: Annotated[str | None, _reading(metavar="MARK", help="What parts the cells, or `tab` or `space`.")] = None
+    decimal: Annotated[str | None, _reading(metavar="MARK", help="The decimal mark: a point or a comma.")] = None
+    encoding: Annotated[str | None, _reading(metavar="NAME", help="The encoding of text, such as cp1251.")] = None
+    rank: Annotated[str | None, _reading(metavar="NAME", help="The rank of a MetaPhlAn table. By default species.")] = (
+        None
+    )
+    field: Annotated[str | None, _reading(metavar="NAME", help="The field of JSON Lines that holds the text.")] = None
+    kmer: Annotated[int | None, _reading(metavar="K", help="The length of k-mers in sequences. By default 4.")] = None
+    fold_strands: Annotated[
+        bool | None, _reading(help="Whether a k-mer and its reverse complement count as one. By default they do.")
+    ] = None
+    first_index: Annotated[int | None, _reading(metavar="0|1", help="The number of svmlight's first feature.")] = None
+
+    def keywords(self, like: "Index | None" = None) -> dict[str, Any]:
+        """The arguments for a reader. With `like`, features are counted as they were for that index."""
+        keywords = asdict(self)
+        keywords["format"] = keywords.pop("input_format")
+        return keywords if like is None else {**keywords, "counting": like.counting, "width": like.width}
+
+    def read(self, path: str, like: "Index | None" = None, *, announce: bool = True) -> "Corpus":
+        """Reads a file, and says what it held. Without `announce`, it passes on only the reader's notes."""
+        from infoindex import progress, read
+
+        name = "standard input" if path == "-" else path
+        with progress.task(f"Reading {name}"):
+            corpus = read(path, **self.keywords(like))
+        if announce:
+            output.say(f"Read {corpus} from {name}.")
+        for note in corpus.notes:
+            output.say(f"Note: {note}")
+        return corpus
+
+
+@dataclass
+class Searching:
+    """The options that `Index.search` shares with its relatives."""
+
+    exact: Annotated[bool, _searching("--exact", help="Find the true neighbours, however long it takes.")] = False
+    recall: Annotated[
+        float | None, _searching(metavar="SHARE", help="The share of true neighbours to find. By default, as built.")
+    ] = None
+    effort: Annotated[
+        int | None, _searching(metavar="N", help="Instead of a recall: 10 is quick, and 2000 is nearly exact.")
+    ] = None
+    rerank: Annotated[int | None, _searching(metavar="N", help="How many candidates get the exact divergence.")] = None
+    among: Annotated[str | None, _searching(metavar="FILE", help="Search only these items: one id a line.")] = None
+    threads: Threads = None
+
+    def keywords(self, index: "Index") -> dict[str, Any]:
+        from infoindex.cli.ids import read_ids, typed_ids
+
+        return {**asdict(self), "among": None if self.among is None else typed_ids(read_ids(self.among), index)}
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` with each dataclass parameter spread out into that class's fields, which is what Typer can parse."""
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for parameter in inspect.signature(command).parameters.values():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[parameter.name] = parameter.annotation
+            parameters += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        gathered = {name: groups[name](**{field: arguments.pop(field) for field in fields[name]}) for name in groups}
+        command(**arguments, **gathered)
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
