@@ -52,7 +52,7 @@ def _lines(answers: Iterable[Answer], format: Format, divergence: str, explained
     header = ["query", "rank", "id", divergence, *(["top_features"] if explained else [])]
     if format is Format.tsv:
         return output.tsv(header, (row for answer in answers for row in _rows(answer)))
-    return output.table(header, (row for answer in answers for row in _rows(answer, repeat_query=False)))
+    return output.table(header, (row for answer in answers for row in _rows(answer, repeat_query=False)), ["rank"])
 
 
 def _rows(answer: Answer, repeat_query: bool = True) -> Iterator[list[Any]]:

@@ -23,7 +23,7 @@ def info(
     elif format is Format.tsv:
         output.write(output.tsv(["setting", "value"], _flattened(facts)))
     else:
-        output.write([output.visible(facts.pop("summary")), ""])
+        output.write([*output.paragraph(facts.pop("summary")), ""])
         output.write(output.table(["setting", "value"], ((name, _text(value)) for name, value in _flattened(facts))))
 
 

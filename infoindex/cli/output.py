@@ -5,7 +5,9 @@ import json
 import math
 import os
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import StrEnum
@@ -58,6 +60,15 @@ def visible(text: str) -> str:
     return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def line_width() -> int:
+    return min(shutil.get_terminal_size((120, 24)).columns, 120)
+
+
+def paragraph(text: str) -> list[str]:
+    """Prose as safe lines that fit the terminal."""
+    return textwrap.wrap(visible(text), line_width(), break_long_words=False, break_on_hyphens=False)
+
+
 def counted(count: int, noun: str) -> str:
     """A number of things, in words.
 
@@ -88,10 +99,10 @@ def tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
         yield "\t".join(map(_tsv_cell, row))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
-    """Lines of aligned columns, numbers to the right. Nothing is cut short, and nothing is read as markup.
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Sequence[str] = ()) -> Iterator[str]:
+    """Lines of aligned columns; those named in `right` to the right. Nothing is cut short or read as markup.
 
-    >>> print(*table(["id", "count"], [["oak", 7], ["[b]ash", 12]]), sep="\\n")
+    >>> print(*table(["id", "count"], [["oak", 7], ["[b]ash", 12]], right=["count"]), sep="\\n")
     id      count
     ──────  ─────
     oak         7
@@ -99,14 +110,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]
     """
     from rich.cells import cell_len
 
-    values = list(rows)
-    numeric = [any(isinstance(row[column], int | float) for row in values) for column in range(len(header))]
-    cells = [[_table_cell(value) for value in row] for row in (header, *values)]
+    cells = [[_table_cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["─" * width for width in widths])
     for row in cells:
         gaps = (" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=True))
-        padded = (gap + text if right else text + gap for text, gap, right in zip(row, gaps, numeric, strict=True))
+        padded = (
+            gap + text if name in right else text + gap for text, gap, name in zip(row, gaps, header, strict=True)
+        )
         yield "  ".join(padded).rstrip()
 
 
