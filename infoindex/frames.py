@@ -45,31 +45,44 @@ def from_frame(data: Any) -> Corpus | None:
     return None
 
 
-def assign_roles(headings: Sequence[str], kinds: Sequence[str], named: bool = False) -> Roles:
-    """Sorts columns whose kinds are "integer", "real", "text" or "other". With `named`, the rows have names already."""
+def assign_roles(
+    headings: Sequence[str], kinds: Sequence[str], named: bool = False, names: bool | None = None
+) -> Roles:
+    """Sorts columns whose kinds are "integer", "real", "text" or "other".
+
+    With `named`, the rows have names already. `names` says whether the first column holds them.
+    """
     texts = [i for i, kind in enumerate(kinds) if kind == "text"]
     values = [i for i, kind in enumerate(kinds) if kind in ("integer", "real")]
     if len(texts) == 2 and len(values) == 1 and len(kinds) == 3:
         return Roles(texts, values, ())
     notes = []
     labels = [] if named else ([i for i in texts if ID_HEADING.fullmatch(headings[i])] or texts)[:1]
-    if not named and len(values) > 1 and kinds[0] == "integer" and ID_HEADING.fullmatch(headings[0]):
+    if names:
+        labels, values = [0], [i for i in values if i > 0]
+    elif (
+        names is None and not named and len(values) > 1 and kinds[0] == "integer" and ID_HEADING.fullmatch(headings[0])
+    ):
         labels = [values.pop(0)]
         notes.append(f"The column {headings[0]!r} is read as the items' names.")
     if not values:
-        raise InputError(f"None of the columns {list(headings[:5])} holds numbers. Convert the counts to numbers first.")
+        raise InputError(
+            f"None of the columns {list(headings[:5])} holds numbers. Convert the counts to numbers first."
+        )
     used = {*labels, *values}
     if unused := [heading for i, heading in enumerate(headings) if i not in used]:
         notes.append(f"Left out {len(unused):,} of the columns, which hold no numbers: {unused[:5]}.")
     return Roles(labels, values, tuple(notes))
 
 
-def assemble(matrix: Any, labels: list[list[Any]], features: list[str] | None, notes: tuple[str, ...]) -> Corpus:
+def assemble(
+    matrix: Any, labels: list[list[Any]], features: list[str] | None, notes: tuple[str, ...], first_row: int = 0
+) -> Corpus:
     """The corpus of a table whose columns have their `Roles`."""
     for column in labels:
         missing = next((row for row, name in enumerate(column) if name is None or name != name), None)
         if missing is not None:
-            raise InputError(f"Row {missing} has no name. Give it one, or remove it.")
+            raise InputError(f"Row {first_row + missing} has no name. Give it one, or remove it.")
     if len(labels) == 2:
         from infoindex.readers.long import pivot
 

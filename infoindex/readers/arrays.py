@@ -68,8 +68,8 @@ def parse_npz(source: Source, options: Options) -> Pieces:
             matrix = load(choose_array({name: declared(name) for name in members}, source, options))
             matrix = matrix.reshape(table_shape(matrix.shape, matrix.dtype))
         names = {name: load(name) for name in ("ids", "features") if name in members and len(declared(name)[0]) == 1}
-        corpus = Corpus(matrix, *names_beside(names, matrix.shape, source))
-    yield corpus
+        fitting = {name: as_names(array) for name, array in fitting_names(names, matrix.shape, source).items()}
+    yield Corpus(matrix, fitting.get("ids"), list(map(str, fitting["features"])) if "features" in fitting else None)
 
 
 def table_shape(shape: tuple[int, ...], dtype: np.dtype) -> tuple[int, int]:
@@ -105,15 +105,15 @@ def choose(names: Sequence[str], what: str, source: Source, options: Options, us
     raise InputError(f"It holds more than one {what}: {listed(names, 20)}. Choose with {flag('table', 'NAME')}.")
 
 
-def names_beside(arrays: Mapping[str, Any], shape: tuple[int, int], source: Source) -> tuple[Any, Any]:
-    """The arrays called "ids" and "features" as names, where they fit the table."""
+def fitting_names(arrays: Mapping[str, Any], shape: tuple[int, int], source: Source) -> dict[str, Any]:
+    """The arrays called "ids" and "features", where they can name the rows and the columns of the table."""
     fitting = {}
     for name, size in zip(("ids", "features"), shape, strict=True):
         if name in arrays and arrays[name].shape == (size,) and arrays[name].dtype.kind in "iuSUO":
-            fitting[name] = as_names(arrays[name])
-        elif name in arrays:
+            fitting[name] = arrays[name]
+        elif name in arrays and arrays[name].shape != shape:
             source.note(f"The array {name!r} is not a list of {size:,} names, and is left out.")
-    return fitting.get("ids"), [str(name) for name in fitting["features"]] if "features" in fitting else None
+    return fitting
 
 
 def as_names(array: np.ndarray) -> list[Any]:

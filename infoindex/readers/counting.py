@@ -29,7 +29,9 @@ def check_counting(counting: Any) -> dict[str, Any]:
             isinstance(counting, dict)
             and counting.keys() == {"kind", *allowed}
             and counting["kind"] == kind
-            and all(type(counting[key]) is type(values[0]) and counting[key] in values for key, values in allowed.items())
+            and all(
+                type(counting[key]) is type(values[0]) and counting[key] in values for key, values in allowed.items()
+            )
         ):
             return dict(counting)
     raise InputError(

@@ -1,33 +1,111 @@
-"""The table of formats."""
+"""The table of formats. A new format is a function that recognises it, one that parses it, and a row here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from infoindex import checks
 from infoindex.errors import InputError
-from infoindex.readers import arrays
-from infoindex.readers.options import Options
+from infoindex.readers import (
+    arrays,
+    delimited,
+    hdf5,
+    mallet,
+    microbiome,
+    numbered,
+    parquet,
+    sequences,
+    single_cell,
+    spreadsheets,
+    text,
+    triples,
+)
+from infoindex.readers.options import Options, flag
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source
 
 
 class Format(NamedTuple):
     recognise: Callable[[Source, Options], bool]
-    parse: Callable[[Source, Options], Pieces]
-    items: str = "rows"
-    shelved: bool = False
+    parse: Callable[[Source, Options], Pieces]  # gives the items as rows, however the file has them
+    options: tuple[str, ...] = ()  # that it takes, besides those for every format
+    items: str = "rows"  # where the file has its items
+    shelved: bool = False  # whether it may offer random access
 
 
+def _only_by_name(source: Source, options: Options) -> bool:
+    return False
+
+
+def _is_anything(source: Source, options: Options) -> bool:
+    return True
+
+
+_FOR_ALL = ("items", "format", "skip_empty", "rename_repeats", "encoding", "counting", "width")
+_CELLS = ("delimiter", "decimal", "missing_as_zero", "skip_lines")
+_TABLE = (*_CELLS, "header", "names", "skip_columns")
+_KMERS = ("kmer", "fold_strands")
+
+# The first to recognise a file reads it, so the specific come before the general, and binary before text.
 FORMATS = {
     "npy": Format(arrays.is_npy, arrays.parse_npy, shelved=True),
-    "npz": Format(arrays.is_npz, arrays.parse_npz),
+    "npz": Format(arrays.is_npz, arrays.parse_npz, ("table",)),
+    "parquet": Format(parquet.recognise, parquet.parse, ("missing_as_zero", "names", "skip_columns"), shelved=True),
+    "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), shelved=True),
+    "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", shelved=True),
+    "biom": Format(microbiome.is_biom, microbiome.parse_biom, (), "columns", shelved=True),
+    "hdf5": Format(hdf5.recognise, hdf5.parse, ("table",), shelved=True),
+    "fasta": Format(sequences.is_fasta, sequences.parse, _KMERS),
+    "fastq": Format(sequences.is_fastq, sequences.parse, _KMERS),
+    "jsonl": Format(text.is_json, text.parse_json, ("field",)),
+    "matrixmarket": Format(triples.is_market, triples.parse_market),
+    "uci": Format(triples.is_uci, triples.parse_uci),
+    "ldac": Format(numbered.is_ldac, numbered.parse_ldac),
+    "svmlight": Format(numbered.is_svmlight, numbered.parse_svmlight, ("first_index",)),
+    "text": Format(text.is_text, text.parse_text),
+    "lines": Format(_only_by_name, text.parse_lines),
+    "mothur": Format(microbiome.is_mothur, microbiome.parse_mothur, (*_CELLS, "table")),
+    "metaphlan": Format(microbiome.is_metaphlan, microbiome.parse_metaphlan, (*_TABLE, "rank"), "columns"),
+    "qiime": Format(microbiome.is_qiime, microbiome.parse_qiime, _TABLE, "columns"),
+    "mallet": Format(mallet.recognise, mallet.parse, _CELLS),
+    "long": Format(_only_by_name, delimited.parse, _TABLE),
+    "table": Format(_is_anything, delimited.parse, _TABLE),
+}
+_FOR_FOLDERS = ("10x", "fasta", "fastq", "text")
+_SYNONYMS = {"csv": "table", "tsv": "table", "mtx": "matrixmarket", "lda-c": "ldac", "libsvm": "svmlight"}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old Office file",
+    b"PK\3\4": "an archive of several files, or a document",
+    b"%PDF-": "a PDF",
+    b"ARROW1\0": "an Arrow file",
+    b"\x80\4\x95": "a pickle",
+    b"\x80\5\x95": "a pickle",
+    b"X\n\0\0\0": "R data",
+    b"RDX3\n": "R data",
 }
 
 
-def identify(source: Source, options: Options) -> tuple[Source, Format]:
-    if options.format is not None:
-        return source, FORMATS[checks.choice("format", options.format, FORMATS)]
-    for kind in FORMATS.values():
-        if kind.recognise(source, options):
-            return source, kind
-    raise InputError("Its format is not known.")
+def identify(source: Source, options: Options) -> tuple[Source, Options, Format]:
+    """The format, and the source and options to parse it with: a workbook is replaced by its sheet's text."""
+    name = options.format and checks.choice("format", options.format, [*FORMATS, "xlsx", *_SYNONYMS])
+    if name == "xlsx" or spreadsheets.recognise(source, options):
+        source, name = spreadsheets.as_text(source, options), None if name == "xlsx" else name
+        options = replace(options, table=None, delimiter=",", encoding=None)
+    name = _SYNONYMS.get(name or "", name)
+    options = replace(options, format=name or None)
+    name = name or _recognised(source, options)
+    if source.path.is_dir() and name not in _FOR_FOLDERS:
+        raise InputError(f"It is a folder, and the format {name} is for files. Give the file's own path.")
+    for option in options.given():
+        if option not in (*_FOR_ALL, *FORMATS[name].options):
+            source.note(f"{flag(option, 'X').split()[0]} does not apply to the format {name}, and is not used.")
+    return source, options, FORMATS[name]
+
+
+def _recognised(source: Source, options: Options) -> str:
+    if not source.path.is_dir() and not arrays.is_npz(source, options):
+        for magic, what in _FOREIGN.items():
+            if source.head.startswith(magic):
+                raise InputError(f"It is {what}, which is not read. Unpack it, or save it as CSV, .xlsx or .npy.")
+    names = _FOR_FOLDERS if source.path.is_dir() else FORMATS
+    return next(name for name in names if FORMATS[name].recognise(source, options))

@@ -10,6 +10,7 @@ from infoindex.corpus import Corpus
 from infoindex.readers.pieces import from_entries
 
 COUNT_HEADING = re.compile(r"(?i)n|tf|(.*[ _.])?(counts?|value|abundance|freq(uency)?|weight|reads|proportion|gamma)")
+FEATURE_HEADING = re.compile(r"(?i)(feature|word|term|token|topic|gene|otu|asv|taxon|species|kmer|variable)([ _.]?id)?")
 
 
 def pivot(parts: Iterable[tuple[Sequence[Any], Sequence[Any], np.ndarray]]) -> Corpus:

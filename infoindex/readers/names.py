@@ -43,12 +43,13 @@ class Names:
             )
         if not isinstance(names[0], str):
             raise InputError(f"Some {self._what} are repeated integers, which cannot be renamed. Save them as text.")
+        taken = set(names)
         result: dict[str, None] = {}
         for name, old in zip(names, earlier, strict=True):
-            result[self._fresh(name, result) if old or name in result else name] = None
+            result[self._fresh(name, taken) if old or name in result else name] = None
         return list(result)
 
-    def _fresh(self, name: str, taken: dict[str, None]) -> str:
+    def _fresh(self, name: str, taken: set[str]) -> str:
         self.count += 1
         if len(self.renamed) < 3 and name not in self.renamed:
             self.renamed.append(name)

@@ -58,7 +58,7 @@ def flag(name: str, value: object = True) -> str:
     >>> flag("header", False), flag("items", "columns")
     ('--no-header (header=False)', "--items columns (items='columns')")
     """
-    dashed = name.replace("_", "-")
+    dashed = "input-format" if name == "format" else name.replace("_", "-")  # --format is that of the output
     if isinstance(value, bool):
         return f"--{'' if value else 'no-'}{dashed} ({name}={value})"
     placeholder = isinstance(value, str) and value.isupper()

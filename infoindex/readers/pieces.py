@@ -84,7 +84,7 @@ def turned(corpus: Corpus, noun: str = "items") -> Corpus:
     """The columns as items."""
     matrix = corpus.matrix.T if isinstance(corpus.matrix, np.ndarray) else corpus.matrix.T.tocsr()
     features = None if corpus.ids is None else [str(name) for name in corpus.ids]
-    return Corpus(matrix, corpus.features, features, noun=noun)
+    return Corpus(matrix, corpus.features, features, notes=corpus.notes, noun=noun)
 
 
 def compressed(values: Any, indices: Any, starts: Any, shape: tuple[int, int], by_rows: bool = True) -> Any:

@@ -21,7 +21,7 @@ from infoindex.readers.source import Source, opened
 def blocks(path: Any, options: Options, rows: int | None = None) -> Iterator[Corpus]:
     """The corpus in blocks of `rows`, or in one."""
     with opened(path) as source:
-        source, kind = formats.identify(source, options)
+        source, options, kind = formats.identify(source, options)
         with closing(kind.parse(source, options)) as parsed:
             if options.items in (None, kind.items):
                 pieces = fetched(parsed, rows)
@@ -57,7 +57,7 @@ def _shelf(path: Any, options: Options) -> Iterator[tuple[Source | None, Shelf |
         yield None, None
         return
     with opened(path) as source:
-        source, kind = formats.identify(source, options)
+        source, options, kind = formats.identify(source, options)
         if not kind.shelved or source.is_packed or options.items not in (None, kind.items):
             yield None, None
             return
@@ -84,6 +84,8 @@ def _tidied(
     row = start
     for piece in pieces:
         check_alike(options.counting, piece.counting)
+        for note in piece.notes:
+            source.note(note)
         if piece.matrix.shape[1] == 0:
             raise InputError("It holds no features. Check that it is the right file, and was written in full.")
         if columns is None and piece.features is not None:

@@ -8,19 +8,22 @@ import os
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, wraps
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from infoindex import progress
 from infoindex.errors import InputError, require
 from infoindex.readers import limits
+from infoindex.readers.options import Options
 
 _FIRST_CHUNK = 1 << 16  # small, since every format looks at it
 _LARGEST_CHUNK = 1 << 24
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
+
+Found = TypeVar("Found")
 
 
 class Source:
@@ -30,15 +33,16 @@ class Source:
         self.path = path
         self.name = name
         self.notes = [] if notes is None else notes
+        self.findings: dict[object, Any] = {}
         self._cleanup = cleanup
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def other(self, path: Path) -> "Source":
+    def other(self, path: Path, own_notes: bool = False) -> "Source":
         """A file that is read as a part of this source."""
-        return Source(path, path.name, self._cleanup, self.notes)
+        return Source(path, path.name, self._cleanup, None if own_notes else self.notes)
 
     def spooled(self, chunks: Iterable[bytes]) -> "Source":
         """A temporary file that stands in for this one."""
@@ -47,15 +51,27 @@ class Source:
             file.writelines(chunks)
         return Source(path, self.name, self._cleanup, self.notes)
 
+    def files(self) -> dict[str, Path]:
+        """The files in and below a folder that are not hidden, by their relative names, in order."""
+        found = {}
+        for folder, folders, names in os.walk(self.path, onerror=_raise):
+            folders[:] = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]
+            for path in (Path(folder, name) for name in names if not name.startswith(".")):
+                if path.is_file():
+                    found[os.fsencode(path.relative_to(self.path).as_posix()).decode(errors="backslashreplace")] = path
+                else:
+                    self.note(f"Left out {path.name!r}, which is no ordinary file.")
+            for name in (name for name in folders if Path(folder, name).is_symlink()):
+                self.note(f"Left out {name!r}, which is a link to a folder.")
+        return dict(sorted(found.items()))
+
     @property
     def size(self) -> int:
         return self.path.stat().st_size
 
     @property
     def plain_name(self) -> str:
-        """The file's name without the suffix of its compression."""
-        name = Path(self.name)
-        return name.stem if name.suffix.lower() in _PACKED_SUFFIXES else name.name
+        return plain_name(Path(self.name).name)
 
     @property
     def suffix(self) -> str:
@@ -101,12 +117,31 @@ class Source:
                 size = min(4 * size, _LARGEST_CHUNK)
 
 
+def plain_name(name: str) -> str:
+    """A file's name without the suffix of its compression."""
+    return name.rpartition(".")[0] if name.lower().endswith(_PACKED_SUFFIXES) else name
+
+
+def once(find: Callable[[Source, Options], Found]) -> Callable[[Source, Options], Found]:
+    """Keeps what `find` learns about a source, since many formats ask the same."""
+
+    @wraps(find)
+    def remembered(source: Source, options: Options) -> Found:
+        if find not in source.findings:
+            source.findings[find] = find(source, options)
+        return source.findings[find]
+
+    return remembered
+
+
 @contextmanager
 def opened(path: Any) -> Iterator[Source]:
     """`path` as a source. Errors inside the context get its name."""
     is_stream = hasattr(path, "read")
     if not is_stream and not isinstance(path, str | bytes | os.PathLike):
-        raise InputError(f"Expected a path or an open file, not {type(path).__name__}. Data in memory needs no reading.")
+        raise InputError(
+            f"Expected a path or an open file, not {type(path).__name__}. Data in memory needs no reading."
+        )
     name = "the stream" if is_stream else "standard input" if path == "-" else os.fsdecode(path)
     if not name or "\0" in name:
         raise InputError(f"{name!r} is not a path. Give a file or a folder.")
@@ -131,6 +166,10 @@ def naming(name: str) -> Iterator[None]:
         raise InputError(f"{shown}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{shown}: {error.strerror or error}. Check the path and its permissions.") from error
+
+
+def _raise(error: OSError) -> None:
+    raise error
 
 
 def _drained(stream: IO[Any] | None) -> Iterator[bytes]:

@@ -1,0 +1,138 @@
+"""Splits delimited text into cells, and finds the delimiter."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from infoindex.errors import InputError
+from infoindex.readers import decoding
+from infoindex.readers.decoding import Chunk
+from infoindex.readers.numbers import is_number
+from infoindex.readers.options import Options
+from infoindex.readers.source import Source, once
+
+SPACE = " "  # as a delimiter: any run of spaces and tabs
+_SAMPLE_ROWS = 500
+_SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped, without the blank ones at the end, and never none
+    width: int  # with the blank ones
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Sample(NamedTuple):
+    delimiter: str
+    rows: list[Row]
+
+
+@once
+def sample(source: Source, options: Options) -> Sample:
+    """The delimiter and the first rows."""
+    delimiter = options.delimiter or _delimiter(decoding.first_lines(source, options))
+    opening = decoding.opening(source, options)
+    end = opening[-1].line + decoding.count_lines(opening[-1].data) if opening else 0
+    found, plain = [], 0
+    for row in rows(source, options, delimiter, options.skip_lines + 1):
+        found.append(row)
+        plain += not row.is_comment
+        if plain >= _SAMPLE_ROWS or row.line >= end - 1 or len(found) > 100 * _SAMPLE_ROWS:
+            break
+    return Sample(delimiter, found)
+
+
+def rows(source: Source, options: Options, delimiter: str, line: int) -> Iterator[Row]:
+    """The rows from `line` on that are not blank."""
+    text = decoding.from_line(decoding.chunks(source, options), line)
+    return chain.from_iterable(split(chunk, text, delimiter) for chunk in text)
+
+
+def split(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterator[Row]:
+    """The rows of `chunk`. If it ends inside quotes, the `following` chunk is taken as well."""
+    if chunk.data.isspace():
+        return
+    if delimiter == SPACE:
+        records: Iterable[tuple[int, list[str]]] = ((line, _spaced(text)) for line, text in chunk.lines())
+    else:
+        records = _quoted(chunk, following, delimiter)
+    for line, raw in records:
+        cells = list(map(str.strip, raw))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells, len(raw))
+
+
+def _spaced(text: str) -> list[str]:
+    if '"' not in text and text.isascii():
+        return text.split()
+    return [bare or quoted.replace('""', '"') for quoted, bare in _SPACED_CELL.findall(text)]
+
+
+def _quoted(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    pending = deque(chunk.lines())
+    taken: list[str] = []
+
+    def feed() -> Iterator[str]:
+        while True:
+            if not pending:
+                pending.extend(more.lines() if (more := next(following, None)) else ())
+            if not pending:
+                raise csv.Error("a quote is never closed")
+            taken.append(pending.popleft()[1])
+            yield taken[-1] + "\n"
+
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
+    while pending:
+        line = pending[0][0]
+        if pending[0][1].startswith("#") and pending[0][1].count('"') % 2:  # a comment's quote opens nothing
+            yield line, pending.popleft()[1].split(delimiter)
+            continue
+        taken.clear()
+        try:
+            cells = next(reader)
+            if len(taken) > 1 and _swallows_rows(cells, taken, delimiter):
+                raise csv.Error("a quote runs on over the next rows")
+        except csv.Error as error:
+            raise InputError(
+                f"Line {line:,} cannot be split into cells: {error}. Close the quote, and double any inside a cell."
+            ) from None
+        yield line, cells
+
+
+def _swallows_rows(cells: list[str], lines: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines comes of a stray quote: then each line has the cells of a row of its own."""
+    return min(line.count(delimiter) for line in (lines[0], lines[-1])) >= max(len(cells) - 1, 1)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that leaves the largest share of the cells as numbers."""
+    if lines and (stated := re.fullmatch(r'(?i)"?sep=([,;|])"?', lines[0])):  # Excel's hint
+        return stated[1]
+    body = [line for line in lines if not line.startswith("#")] or lines
+    body = [line if len(line) < 8000 else line[:4000] + line[-4000:] for line in body[-20:]]
+    shares = {delimiter: _numeric_share(body, delimiter) for delimiter in ("\t", ";", ",", "|", SPACE)}
+    if shares["\t"]:
+        del shares[SPACE]  # which would also split "sample 1"
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] else next((mark for mark in "\t;" if any(mark in line for line in body)), SPACE)
+
+
+def _numeric_share(lines: list[str], delimiter: str) -> float:
+    shares = []
+    for line in lines:
+        cells = _spaced(line) if delimiter == SPACE else next(csv.reader([line], delimiter=delimiter))
+        filled = list(islice(filter(None, map(str.strip, cells)), 100))
+        shares.append(sum(map(is_number, filled)) / len(filled) if len(cells) > 1 and filled else 0)
+    return sum(shares) / max(len(shares), 1)

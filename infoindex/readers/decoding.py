@@ -1,0 +1,184 @@
+"""Text in any encoding and with any line ends, as UTF-8 lines that end in a newline."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from infoindex.errors import InputError
+from infoindex.readers.options import Options, flag
+from infoindex.readers.source import Source, once
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_CODE_PAGES += ["cp932", "cp949", "cp950", "gb18030"]
+# What other code pages look like when read as Western: runs of accents, or symbols inside words.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d][£¥¦¨ª¯±³¹º¼½¾¿Œƒ†‡ˆ‰˜][^\W\d]|(?<![^\W\d])[£³¹][^\W\d]")
+_OPENING_LINES, _OPENING_BYTES = 30, 1 << 21
+
+
+class Chunk(NamedTuple):
+    line: int  # the number of its first line, from 1
+    data: bytes  # whole lines
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return enumerate(self.data[:-1].decode().split("\n"), self.line)
+
+
+def chunks(source: Source, options: Options) -> Iterator[Chunk]:
+    """The file as UTF-8. Without a mark or an option, the first bytes beyond ASCII settle the encoding."""
+    encoding = _marked(source.head) or options.encoding
+    raw = source.chunks()
+    if encoding is not None and encoding != "utf-8":
+        raw, encoding = _transcoded(raw, encoding), "utf-8"
+    line = 1
+    for data in _whole_lines(raw):
+        if b"\0" in data:
+            raise InputError(
+                f"It is neither text nor a known format: line {_line_at(data, data.index(0), line):,} holds a zero "
+                f"byte. Unpack it if it is an archive, save it as CSV or .npy, or give {flag('encoding', 'NAME')}."
+            )
+        if not data.isascii():
+            encoding = encoding or _guessed(data, source)
+            data = _as_utf8(data, encoding, line)
+        yield Chunk(line, data)
+        line += count_lines(data)
+
+
+def lines(source: Source, options: Options) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, with their numbers."""
+    for chunk in chunks(source, options):
+        if not chunk.data.isspace():
+            yield from ((number, text) for number, line in chunk.lines() if (text := line.strip()))
+
+
+def whole(source: Source, options: Options) -> str:
+    return "".join(chunk.data.decode() for chunk in chunks(source, options))
+
+
+def from_line(text: Iterable[Chunk], line: int) -> Iterator[Chunk]:
+    """The chunks without the lines before `line`."""
+    for chunk in text:
+        if chunk.line >= line:
+            yield chunk
+        elif rest := b"".join(chunk.data.split(b"\n", line - chunk.line)[line - chunk.line :]):
+            yield Chunk(line, rest)
+
+
+@once
+def opening(source: Source, options: Options) -> list[Chunk]:
+    """Enough of the start to tell the format and the layout."""
+    result, count, size = [], 0, 0
+    for chunk in from_line(chunks(source, options), options.skip_lines + 1):
+        result.append(chunk)
+        count += len(re.findall(rb"(?m)^[^#\n]", chunk.data[:_OPENING_BYTES]))
+        size += len(chunk.data)
+        if count >= _OPENING_LINES or (size > _OPENING_BYTES and count > 3) or size > 16 * _OPENING_BYTES:
+            break
+    return result
+
+
+@once
+def first_lines(source: Source, options: Options) -> list[str]:
+    """The first few lines that are not blank, stripped."""
+    found = chain.from_iterable(re.finditer(rb"\S.*", chunk.data) for chunk in opening(source, options))
+    return [text for match, _ in zip(found, range(200), strict=False) if (text := match[0].decode().strip())]
+
+
+def is_binary(source: Source) -> bool:
+    return source.head.startswith(b"%PDF-") or (b"\0" in source.head and _marked(source.head) is None)
+
+
+def count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))  # several times as fast as bytes.count
+
+
+def _line_at(data: bytes, position: int, first: int) -> int:
+    return first + data.count(b"\n", 0, position)
+
+
+def _marked(head: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zero bytes of unmarked UTF-16 betray."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
+    if max(even, odd) > max(len(head[:4096]) // 16, 8 * min(even, odd), 1):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _transcoded(raw: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    for data in chain(raw, [b""]):
+        try:
+            text = decoder.decode(data, final=not data)
+            yield text.encode()
+        except UnicodeError as error:
+            before = data[: getattr(error, "start", 0)].decode(encoding, "ignore")
+            raise _undecodable(encoding, line + before.count("\n")) from None
+        line += text.count("\n")
+
+
+def _whole_lines(raw: Iterable[bytes]) -> Iterator[bytes]:
+    """Cuts at line ends, and turns each into a newline."""
+    held: list[bytes | memoryview] = []
+    after_return = False
+    for data in raw:
+        if after_return and data:
+            data, after_return = data.removeprefix(b"\n"), False
+        if b"\r" in data:
+            after_return = data.endswith(b"\r")
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if end := data.rfind(b"\n") + 1:
+            yield b"".join((*held, memoryview(data)[:end]))
+            held = []
+        held.append(data[end:])
+    if rest := b"".join(held).removesuffix(b"\x1a"):  # Ctrl-Z ends files from DOS
+        yield rest + b"\n"
+
+
+def _as_utf8(data: bytes, encoding: str, line: int) -> bytes:
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise _undecodable(encoding, _line_at(data, error.start, line)) from None
+    return text.replace("\ufeff", "").encode()  # files that were joined have a mark at each seam
+
+
+def _undecodable(encoding: str, line: int) -> InputError:
+    return InputError(
+        f"Line {line:,} is not valid {encoding}. Save the file as UTF-8, or name its encoding with "
+        f"{flag('encoding', 'NAME')}."
+    )
+
+
+def _guessed(data: bytes, source: Source) -> str:
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")):  # mostly sound, so any fault is damage
+        return "utf-8"
+    words = [word for word in dict.fromkeys(re.split(rb"[\t\n,;]", data)) if not word.isascii()]
+    sample = b" ".join(words)[:50_000].rpartition(b" ")[0] + b" " + words[-1][:50_000]
+    western = sample.decode("cp1252", "replace")
+    encoding = "cp1252"
+    if "\ufffd" in western or _NOT_WESTERN.search(western):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    example = words[0].decode(encoding, "replace")[:40]
+    source.note(
+        f"The text is not UTF-8, and is read as {encoding}. If {example!r} is wrong, give {flag('encoding', 'NAME')}."
+    )
+    return encoding

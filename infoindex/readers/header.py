@@ -1,0 +1,156 @@
+"""Tells a table's header from the titles and comments above it and from the data below."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+from infoindex.errors import InputError
+from infoindex.frames import ID_HEADING
+from infoindex.readers.cells import Row
+from infoindex.readers.numbers import is_number, is_word
+from infoindex.readers.options import Options, flag
+from infoindex.readers.source import Source
+
+_NAME_HEADING = re.compile(
+    r"(?i)(.*[ _.-])?names?|samples?|items?|doc(ument)?|otu|asv|taxon|gene|cell|barcode|index|row|subject|patient|site"
+)
+
+
+class Top(NamedTuple):
+    """How a table begins."""
+
+    header: Row | None
+    body: list[Row]  # the sampled rows of data
+    start: int  # the first line after the header and the titles
+
+
+class _Shape(NamedTuple):
+    """What the rows of data look like."""
+
+    numeric: list[int]  # columns
+    usual: int  # length
+    longest: int
+
+
+def is_name_heading(heading: str) -> bool:
+    heading = heading.lstrip("#").strip()
+    return bool(not heading or ID_HEADING.fullmatch(heading) or _NAME_HEADING.fullmatch(heading))
+
+
+def find_top(rows: list[Row], source: Source, options: Options) -> Top:
+    data = [row for row in rows if any(map(is_number, row.cells))]
+    data = [row for row in data if not row.is_comment] or data
+    if not data:
+        raise InputError(
+            f"It holds no numbers. If it is a table, check it, or give {flag('delimiter', 'MARK')}. If it is prose, "
+            f"give {flag('format', 'text')} for one document or {flag('format', 'lines')} for one a line."
+        )
+    shape = _shape(data)
+    first = next((row for row in data if 2 * _count_numbers(row, shape) > len(shape.numeric)), data[-1])
+    lead = rows[: rows.index(first) + 1]
+    header = None if options.header is False else _choose(lead, rows, shape, source, options)
+    if header is None:
+        position = next(i for i, row in enumerate(lead) if row is first or not _is_title(row))
+    else:
+        position = [row.line for row in rows].index(header.line)
+    if titles := [row for row in rows[:position] if not row.is_comment]:
+        source.note(f"Left out the title above line {rows[position].line:,}: {' '.join(titles[0].cells)[:60]!r}.")
+    below = rows[position + (header is not None) :]
+    if not below:
+        raise InputError(f"It has a header and no rows. If that line is data, give {flag('header', False)}.")
+    return Top(header, [row for row in below if not row.is_comment] or below, below[0].line)
+
+
+def _shape(data: list[Row]) -> _Shape:
+    lengths = Counter(len(row.cells) for row in data)
+    usual = max(lengths, key=lambda length: (lengths[length], length))
+    typical = [row for row in data if len(row.cells) == usual][-3:]
+    shares = [sum(is_number(row.cells[column]) for row in typical) for column in range(usual)]
+    least = min(max(shares), (len(typical) + 1) // 2)
+    return _Shape([column for column, share in enumerate(shares) if share >= least], usual, max(lengths))
+
+
+def _count_numbers(row: Row, shape: _Shape) -> int:
+    return sum(is_number(row.cell(column)) for column in shape.numeric)
+
+
+def _is_title(row: Row) -> bool:
+    return row.is_comment or (len(row.cells) == 1 and not is_number(row.cells[0]))
+
+
+def _choose(lead: list[Row], rows: list[Row], shape: _Shape, source: Source, options: Options) -> Row | None:
+    """The header among the `lead` rows, of which the last is the first that is mostly numbers."""
+    best, best_rank = None, (0, False, False)
+    for row, after in pairwise([*lead, None]):
+        if row.is_comment and after is not None and after.is_comment and not is_name_heading(row.cells[0]):
+            continue
+        candidate = _uncommented(row)
+        wordy = _is_wordy(candidate, shape)
+        if not wordy and not (is_name_heading(candidate.cells[0]) and len(set(row.cells)) == len(row.cells) > 1):
+            continue
+        rank = (_fit(candidate, shape, row.is_comment), wordy, not row.is_comment)
+        after_gap = best is not None and rank == best_rank and row.line > best.line + 1 and _is_apart(best, rows)
+        if rank[0] and (rank > best_rank or after_gap):
+            best, best_rank = candidate, rank
+    if best is None:
+        first = next((row for row in lead if not _is_title(row)), lead[-1])
+        below = [row for row in rows if row.line > first.line and not row.is_comment]
+        best = first if options.header or (below and _is_numbered_header(first, below, source)) else None
+    if best is not None and not best_rank[1] and options.header is None and best.cells[0].isalpha():
+        source.note(f"Line {best.line:,} is read as the header. If it is data, give {flag('header', False)}.")
+    return best
+
+
+def _is_apart(row: Row, rows: list[Row]) -> bool:
+    """Whether a blank line follows `row`, in a file that does not have one after every row."""
+    steps = {first.line: second.line - first.line for first, second in pairwise(rows)}
+    return steps[row.line] > min(steps.values())
+
+
+def _uncommented(row: Row) -> Row:
+    if not row.is_comment or row.cells == ["#"]:
+        return row
+    return row._replace(cells=[row.cells[0].lstrip("#").strip(), *row.cells[1:]])
+
+
+def _is_wordy(row: Row, shape: _Shape) -> bool:
+    shift = len(row.cells) == shape.usual - 1 and shape.numeric[-1] == shape.usual - 1
+    cells = [row.cell(column - shift) for column in shape.numeric if column > 0 or (row.cells[0] and not shift)]
+    return 3 * sum(map(is_word, cells)) > 2 * len(cells)
+
+
+def _fit(row: Row, shape: _Shape, is_comment: bool) -> int:
+    """2 for a row as long as the data, 1 for one that could still be its header, else 0."""
+    length = len(row.cells)
+    if shape.numeric[-1] < length <= shape.longest:
+        return 2
+    if is_comment:
+        return int(length > shape.longest and is_name_heading(row.cells[0]))
+    return int(length >= shape.usual - 1)
+
+
+def _is_numbered_header(first: Row, below: list[Row], source: Source) -> bool:
+    """Whether a first row of numbers names the columns, as years or pandas' 0, 1, 2 do."""
+    named = is_word(first.cells[0])
+    cells = first.cells[named:]
+    if len(cells) < 2 or not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
+        return False
+    if all(len(row.cells) == len(first.cells) + 1 for row in below) and not named:
+        return len(set(cells)) == len(cells) and (len(below) > 1 or is_word(below[0].cells[0]))  # R's short header
+    numbers = list(map(int, cells))
+    steps = {second - first for first, second in pairwise(numbers)}
+    if min(steps) <= 0:
+        return False
+    fractions = all(any(is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in row.cells) for row in below)
+    if steps == {1} and fractions and (len(numbers) > 2 or named):
+        source.note(f"Line {first.line:,} is read as the header. If it is data, give {flag('header', False)}.")
+        return True
+    if (steps == {1} and (numbers[0] > 1000 or len(numbers) > 5)) or len(numbers) > 9:
+        raise InputError(
+            f"Line {first.line:,} holds rising whole numbers, which may be counts or the names of the columns. "
+            f"Say which with {flag('header', False)} or {flag('header')}."
+        )
+    if len(numbers) > 2 and (steps == {1} or fractions):
+        source.note(f"Line {first.line:,} is read as data. If it names the columns, give {flag('header')}.")
+    return False

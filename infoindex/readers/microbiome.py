@@ -1,0 +1,152 @@
+"""BIOM 1 and 2, and the tables of QIIME, mothur and MetaPhlAn. Each parser gives the samples as rows."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from infoindex.corpus import Corpus
+from infoindex.errors import InputError
+from infoindex.readers import arrays, cells, decoding, delimited, hdf5, limits
+from infoindex.readers.cells import Row
+from infoindex.readers.layout import Layout
+from infoindex.readers.numbers import Numbers
+from infoindex.readers.options import RANKS, Options, flag, listed
+from infoindex.readers.pieces import Pieces, fetched, from_entries, joined, selected, turned
+from infoindex.readers.source import Source
+
+_BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
+_QIIME_CORNER = re.compile(r"(?i)#\s*(otu|feature|asv)[ _]?id|#\s*constructed from biom file")
+_CLADE = re.compile(r"(?:^|\|)([kdpcofgst])__[^|;]*$")
+_RANK_LETTERS = dict(zip(RANKS, ("kd", "p", "c", "o", "f", "g", "s", "t"), strict=True))
+
+
+def is_biom(source: Source, options: Options) -> bool:
+    if hdf5.recognise(source, options):
+        return {"observation", "sample"} <= hdf5.top_names(source, options)
+    start = " ".join(decoding.first_lines(source, options))
+    return start.startswith("{") and (bool(_BIOM_KEY.search(start)) or source.suffix == ".biom")
+
+
+def parse_biom(source: Source, options: Options) -> Pieces:
+    if not hdf5.recognise(source, options):
+        with limits.parsing("a BIOM table"):
+            corpus = _from_json(json.loads(decoding.whole(source, options)))
+        yield corpus
+        return
+    with hdf5.opened(source) as file:
+        samples, features = hdf5.member(file, "sample/ids"), hdf5.texts(hdf5.member(file, "observation/ids"))
+        size, rows = hdf5.sparse_rows(hdf5.member(file, "sample/matrix"), (len(samples), len(features)))
+        yield hdf5.shelf(
+            len(samples), size, lambda span: Corpus(rows(span), hdf5.texts(samples, span), features, noun="samples")
+        )
+
+
+def _from_json(table: Any) -> Corpus:
+    features, samples = ([str(entry["id"]) for entry in table[axis]] for axis in ("rows", "columns"))
+    shape = (len(features), len(samples))
+    data = np.array(table["data"], np.float64)
+    if tuple(table.get("shape", shape)) != shape:
+        raise InputError(f"Its shape does not fit its {shape[0]:,} rows and {shape[1]:,} columns. Save it again.")
+    if table["matrix_type"].strip().lower() == "dense":
+        if data.shape != shape:
+            raise InputError(f"Its data does not fit its {shape[0]:,} rows and {shape[1]:,} columns. Save it again.")
+        return Corpus(data.T, samples, features, noun="samples")
+    rows, columns, values = data.reshape(len(data), 3).T
+    if wrong := np.flatnonzero(~np.isin(rows, range(shape[0])) | ~np.isin(columns, range(shape[1]))).tolist():
+        raise InputError(f"Its entry {table['data'][wrong[0]]!r:.60} lies outside the table. Save it again.")
+    return Corpus(from_entries(values, columns, rows, shape[::-1]), samples, features, noun="samples")
+
+
+def is_qiime(source: Source, options: Options) -> bool:
+    rows = cells.sample(source, options).rows[:50]
+    with_taxonomy = any(row.cells[-1].lower().replace(" ", "") == "consensuslineage" for row in rows)
+    return with_taxonomy or any(_QIIME_CORNER.fullmatch(row.cells[0]) for row in rows)
+
+
+def parse_qiime(source: Source, options: Options) -> Pieces:
+    yield turned(_taxa(source, options), "samples")
+
+
+def is_metaphlan(source: Source, options: Options) -> bool:
+    """Lineages joined by |, or the heading that MetaPhlAn gives them."""
+    names = [row.cells[0] for row in cells.sample(source, options).rows]
+    clades = [name for name in names if _CLADE.search(name)]
+    headed = any(name.lower().lstrip("#") == "clade_name" for name in names)
+    return bool(clades) and (headed or any(name.startswith(("k__", "d__")) and "|" in name for name in clades))
+
+
+def parse_metaphlan(source: Source, options: Options) -> Pieces:
+    table = _taxa(source, options)
+    names = list(map(str, table.ids or ()))
+    letters = [match[1] if (match := _CLADE.search(name)) else "?" for name in names]
+    present = [rank for rank in RANKS if set(_RANK_LETTERS[rank]).intersection(letters)]
+    rank = options.rank or (present[0] if len(present) == 1 else "species")
+    if rank not in present:
+        raise InputError(
+            f"It has no rows of the rank {rank}. Choose from {listed(present, 8)} with {flag('rank', 'NAME')}."
+        )
+    kept = np.flatnonzero([letter in _RANK_LETTERS[rank] for letter in letters])
+    if len(present) > 1:
+        source.note(f"Read the {len(kept):,} {rank} rows of {len(names):,}. {flag('rank', 'NAME')} picks another rank.")
+    if unranked := [name for name, letter in zip(names, letters, strict=True) if letter == "?"]:
+        source.note(f"Left out the rows that have no rank: {listed(unranked)}.")
+    yield turned(selected(table, kept), "samples")
+
+
+def _taxa(source: Source, options: Options) -> Corpus:
+    """A wide table with one named taxon a row."""
+    return joined(fetched(delimited.parse(source, replace(options, format="table", names=options.names is not False))))
+
+
+def is_mothur(source: Source, options: Options) -> bool:
+    rows = cells.sample(source, options).rows
+    if any(map(_is_mothur_header, rows[:10])):
+        return True
+    # Old files have no header, but each row counts its OTUs.
+    counted = all(row.cell(2) == str(len(row.cells) - 3) for row in rows)
+    return bool(rows) and counted and (source.suffix == ".shared" or rows[0].cells[0] in ("unique", "0.03"))
+
+
+def parse_mothur(source: Source, options: Options) -> Pieces:
+    delimiter, sampled = cells.sample(source, options)
+    start = next((row.line for row in sampled[:10] if _is_mothur_header(row)), options.skip_lines + 1)
+    labels: dict[str, None] = {}
+    chosen = _rows_of_label(cells.rows(source, options, delimiter, start), labels, options)
+    if (found := next(chosen, None)) is not None:
+        header, first = found
+        width = len(first.cells)
+        if header is not None and len(header.cells) < width:
+            raise InputError(f"Line {first.line:,} has more OTUs than the header names. Save each label on its own.")
+        headings = None if header is None else header.cells[:width]
+        layout = Layout(delimiter, first.line, width, width, headings, [1], list(range(3, width)))
+        rows = chain([first], (row for _, row in chosen))
+        for (ids,), matrix in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
+            yield Corpus(matrix, ids, layout.features, noun="samples")
+    arrays.choose(list(labels), "label", source, options, usual=labels)
+
+
+def _is_mothur_header(row: Row) -> bool:
+    return row.cell(0).lower() == "label" and row.cell(1).lower() == "group" and row.cell(2).lower().startswith("num")
+
+
+def _rows_of_label(rows: Iterator[Row], labels: dict[str, None], options: Options) -> Iterator[tuple[Row | None, Row]]:
+    """The rows of the wanted label, each with the header above it. All labels are added to `labels`."""
+    header, wanted = None, options.table
+    for row in rows:
+        if _is_mothur_header(row):
+            header = row
+        elif not row.is_comment:
+            if len(row.cells) < 4 or re.sub(r"\D", "", row.cells[2]) != str(len(row.cells) - 3):
+                raise InputError(
+                    f"Line {row.line:,} has {max(len(row.cells) - 3, 0):,} counts, but its third column says "
+                    f"{row.cell(2)[:20]!r}. Correct it."
+                )
+            labels[row.cells[0]] = None
+            wanted = wanted or row.cells[0]
+            if row.cells[0] == wanted:
+                yield header, row

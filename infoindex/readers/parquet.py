@@ -1,0 +1,172 @@
+"""Parquet files and Arrow tables."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from infoindex import frames
+from infoindex.corpus import Corpus
+from infoindex.errors import InputError, require
+from infoindex.readers import limits
+from infoindex.readers.options import Options, flag, listed
+from infoindex.readers.pieces import Pieces, Shelf
+from infoindex.readers.source import Source
+
+_BATCH_CELLS = 1 << 22
+
+
+def recognise(source: Source, options: Options) -> bool:
+    return source.head.startswith(b"PAR1") and (source.head[4:5] == b"\x15" or b"\0" in source.head)
+
+
+def parse(source: Source, options: Options) -> Pieces:
+    parquet = require("pyarrow.parquet", "tables", "Reading Parquet")
+    with (
+        limits.parsing("a Parquet file"),
+        parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
+    ):
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
+        entries = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
+        size = 8 * max(entries, starts[-1] * file.metadata.num_columns)
+        limits.check_declared(size, source.size, f"{starts[-1]:,} rows")
+        limits.check_declared(sum(group.total_byte_size for group in groups), source.size, "row groups")
+        if starts[-1] == 0:
+            return
+        columns = _Columns(next(file.iter_batches(1000)), options)
+
+    def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
+        step = min(step, max(256, _BATCH_CELLS * starts[-1] * 8 // size))
+        with (
+            limits.parsing("a Parquet file"),
+            parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
+        ):
+            for group, row in enumerate(starts[:-1]):
+                if row < stop and starts[group + 1] > start:
+                    for batch in file.iter_batches(step, [group]):
+                        low, high = max(start - row, 0), min(stop - row, len(batch))
+                        if low < high:
+                            yield columns.corpus(batch[low:high], row + low)
+                        row += len(batch)
+                        if row >= stop:
+                            break
+
+    if len(columns.roles.labels) < 2:
+        yield Shelf(starts[-1], size, fetch)
+        return
+    with limits.parsing("a Parquet file"):
+        corpus = columns.corpus(parquet.ParquetFile(source.plain).read(), 0)
+    yield corpus
+
+
+def from_arrow(table: Any) -> Corpus:
+    return _Columns(table[:1000], Options()).corpus(table, 0)
+
+
+def to_matrix(table: Any, dtype: np.dtype) -> np.ndarray:
+    """Numeric columns as the rows of a new array, with NaN for nulls."""
+    matrix = np.empty(table.shape, dtype)
+    row = 0
+    for batch in table.to_batches() if hasattr(table, "to_batches") else [table]:
+        if len(batch):  # column by column is contiguous for Arrow, and NumPy then transposes within the cache
+            matrix[row : row + len(batch)] = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
+        row += len(batch)
+    return matrix
+
+
+class _Columns:
+    """The roles of a table's columns, as found from its first rows."""
+
+    def __init__(self, first: Any, options: Options) -> None:
+        names = first.schema.names
+        if unknown := sorted(set(options.skip_columns).difference(names)):
+            raise InputError(f"It has no column {listed(unknown)} to skip. Its columns are {listed(names)}.")
+        index = [names.index(name) for name in _pandas_index(first.schema) if name in names]
+        # pandas also saves the row numbers that filtering left; a column of names is then the better id.
+        numbering = [i for i in index if names[i].startswith("__index") and _kind(first.schema.types[i]) == "integer"]
+        self.index = [i for i in index if i not in numbering]
+        skipped = set(options.skip_columns)
+        self.kept = [i for i, name in enumerate(names) if name not in skipped and i not in index]
+        headings, types = [names[i] for i in self.kept], first.schema.types
+        kinds = [_kind(types[i]) for i in self.kept]
+        self.is_vector = kinds.count("vector") == 1
+        if self.is_vector:  # one column holds whole rows, so the other numbers are about the items
+            self.roles = _vector_roles(headings, kinds, bool(self.index))
+            self.width = len(first.column(self.kept[self.roles.values[0]])[0].as_py() or ())
+        else:
+            self.roles = frames.assign_roles(headings, kinds, bool(self.index), options.names)
+            frames.check_text_columns(headings, kinds, self.roles, lambda i: first.column(self.kept[i]).to_pylist())
+        self.index = self.index or numbering
+        self.features = None if self.is_vector else [headings[i] for i in self.roles.values]
+        if self.features == list(map(str, range(len(self.roles.values)))) and first.schema.metadata:
+            self.features = None  # pandas' default headings
+        self.missing_as_zero = options.missing_as_zero
+
+    def corpus(self, table: Any, first_row: int) -> Corpus:
+        numbers = table.select([self.kept[i] for i in self.roles.values])
+        matrix = self._vectors(numbers.column(0), first_row) if self.is_vector else _plain(numbers)
+        if (missing := np.isnan(matrix)).any():
+            if not self.missing_as_zero:
+                row, column = np.argwhere(missing)[0]
+                raise InputError(
+                    f"Row {first_row + row:,}, column {self.features[column] if self.features else int(column)!r} is "
+                    f"null or NaN. Fill it in, or read such cells as 0 with {flag('missing_as_zero')}."
+                )
+            matrix[missing] = 0
+        labels = [table.column(self.kept[i]).to_pylist() for i in self.roles.labels]
+        if self.index and not labels:
+            levels = [table.column(i).to_pylist() for i in self.index]
+            labels = [levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))]
+        return frames.assemble(matrix, labels, self.features, self.roles.notes, first_row)
+
+    def _vectors(self, column: Any, first_row: int) -> np.ndarray:
+        from pyarrow import compute
+
+        lengths = compute.list_value_length(column).fill_null(0).to_numpy()
+        if len(uneven := np.flatnonzero(lengths != self.width)):
+            raise InputError(
+                f"Row {first_row + uneven[0]:,} has {lengths[uneven[0]]:,} numbers, but row 0 has {self.width:,}. "
+                "Give every row the same width."
+            )
+        values = compute.list_flatten(column)
+        values = values if values.type == "float" else values.cast("double", safe=False)
+        return np.array(values.to_numpy(zero_copy_only=False)).reshape(len(column), self.width)
+
+
+def _plain(table: Any) -> np.ndarray:
+    import pyarrow
+
+    kinds = set(table.schema.types)
+    if kinds not in ({pyarrow.float32()}, {pyarrow.float64()}):
+        table = table.from_arrays([column.cast("double", safe=False) for column in table.columns], table.schema.names)
+    return to_matrix(table, np.dtype(np.float32 if kinds == {pyarrow.float32()} else np.float64))
+
+
+def _vector_roles(headings: list[str], kinds: list[str], named: bool) -> frames.Roles:
+    ids = [
+        i for i, kind in enumerate(kinds) if kind in ("text", "integer") and frames.ID_HEADING.fullmatch(headings[i])
+    ]
+    labels = [] if named else (ids or [i for i, kind in enumerate(kinds) if kind == "text"])[:1]
+    vector = kinds.index("vector")
+    unused = [heading for i, heading in enumerate(headings) if i != vector and i not in labels]
+    notes = (f"Read the lists in {headings[vector]!r}, and left out {listed(unused)}.",) if unused else ()
+    return frames.Roles(labels, [vector], notes)
+
+
+def _kind(type_: Any) -> str:
+    from pyarrow import types
+
+    if types.is_dictionary(type_):
+        return "text"
+    if types.is_list(type_) or types.is_large_list(type_) or types.is_fixed_size_list(type_):
+        return "vector" if _kind(type_.value_type) in ("integer", "real") else "other"
+    if types.is_floating(type_) or types.is_decimal(type_) or types.is_boolean(type_) or types.is_null(type_):
+        return "real"
+    return "integer" if types.is_integer(type_) else "text" if "string" in str(type_)[:12] else "other"
+
+
+def _pandas_index(schema: Any) -> list[str]:
+    described = json.loads((schema.metadata or {}).get(b"pandas", b"{}"))
+    return [name for name in described.get("index_columns", ()) if isinstance(name, str)]

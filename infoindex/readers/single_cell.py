@@ -1,0 +1,161 @@
+"""AnnData's .h5ad, and the matrices of 10x Genomics as a folder or an HDF5 file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infoindex.corpus import Corpus
+from infoindex.errors import InputError
+from infoindex.readers import arrays, decoding, hdf5, triples
+from infoindex.readers.options import Options, flag, listed
+from infoindex.readers.pieces import Pieces
+from infoindex.readers.source import Source, naming, plain_name
+
+
+def is_h5ad(source: Source, options: Options) -> bool:
+    return {"obs", "var"} <= hdf5.top_names(source, options)
+
+
+def parse_h5ad(source: Source, options: Options) -> Pieces:
+    with hdf5.opened(source) as file:
+        paths = _matrices(file)
+        path = paths[arrays.choose(list(paths), "matrix", source, options, usual=("X",))]
+        stored, cells = hdf5.member(file, path), _frame_index(file, "obs")
+        genes = hdf5.texts(_frame_index(file, "raw/var" if path == "raw/X" else "var"))
+        shape = (cells.shape[0], len(genes))
+        if hasattr(stored, "shape"):
+            declared, size, rows = arrays.table_shape(stored.shape, stored.dtype), stored.nbytes, stored.__getitem__
+        else:
+            layout, declared = (stored.attrs.get(new, stored.attrs.get(old)) for new, old in _SPARSE_ATTRIBUTES)
+            size, rows = hdf5.sparse_rows(stored, shape, by_rows="csr" in str(layout))
+        if tuple(declared) != shape:
+            raise InputError(f"Its matrix does not fit its {shape[0]:,} cells and {shape[1]:,} genes. Save it again.")
+        yield hdf5.shelf(shape[0], size, lambda span: Corpus(rows(span), hdf5.texts(cells, span), genes, noun="cells"))
+
+
+_SPARSE_ATTRIBUTES = (("encoding-type", "h5sparse_format"), ("shape", "h5sparse_shape"))  # since and before 0.7
+
+
+def _matrices(file: Any) -> dict[str, str]:
+    """The path of each matrix of cells by genes, by the name that the `table` option takes."""
+    paths = {name: f"layers/{name}" for name in hdf5.member(file, "layers")} if "layers" in list(file) else {}
+    if "raw" in list(file) and hasattr(raw := hdf5.member(file, "raw"), "keys") and "X" in list(raw):
+        paths["raw"] = "raw/X"
+    return {"X": "X", **paths} if "X" in list(file) else paths
+
+
+def _frame_index(file: Any, path: str) -> Any:
+    frame = hdf5.member(file, path)
+    if hasattr(frame, "dtype"):  # before anndata 0.7: one array of records
+        return frame[:][frame.dtype.names[0]]
+    name = frame.attrs["_index"]
+    index = hdf5.member(frame, name.decode() if isinstance(name, bytes) else name)
+    if hasattr(index, "shape"):
+        return index
+    if "categories" in list(index):
+        return hdf5.member(index, "categories")[:][hdf5.member(index, "codes")[:]]
+    return hdf5.member(index, "values")  # of a nullable array
+
+
+def is_tenx(source: Source, options: Options) -> bool:
+    if source.path.is_dir():
+        return bool(_matrix_files(source.path))
+    if hdf5.recognise(source, options):
+        with hdf5.opened(source) as file:
+            return bool(_genomes(file))
+    return source.suffix == ".mtx" and _beside(source.path, "barcodes") is not None
+
+
+def parse_tenx(source: Source, options: Options) -> Pieces:
+    """Gives the cells as rows; they are the columns of the file."""
+    if hdf5.recognise(source, options):
+        yield from _tenx_hdf5(source, options)
+        return
+    path = source.path
+    if path.is_dir():
+        files = _matrix_files(path)
+        path = files[arrays.choose(list(files), "10x matrix", source, Options() if len(files) == 1 else options)]
+        options = options if len(files) == 1 else Options(encoding=options.encoding)
+    barcodes = [row[0] for row in _listing(source, _beside(path, "barcodes"), options)]
+    genes = _listing(source, _beside(path, "features") or _beside(path, "genes"), options)
+    matrix = triples.read_market(source.other(path), options)
+    if matrix.shape != (len(genes), len(barcodes)):
+        raise InputError(
+            f"Its matrix is {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the files beside it name {len(genes):,} "
+            f"features and {len(barcodes):,} barcodes. Take all three from one run."
+        )
+    names, kept = _features(genes, source, options)
+    matrix = matrix.T.tocsr()
+    yield Corpus(matrix if kept is None else matrix[:, kept], barcodes, names, noun="cells")
+
+
+def _tenx_hdf5(source: Source, options: Options) -> Pieces:
+    with hdf5.opened(source) as file:
+        genomes = _genomes(file)
+        group = hdf5.member(file, arrays.choose(genomes, "genome", source, Options() if len(genomes) == 1 else options))
+        paths = ("features/id", "features/name", "features/feature_type")
+        columns = [hdf5.texts(hdf5.member(group, p)) for p in (paths if "features" in list(group) else _OLD_NAMES)]
+        genes, barcodes = list(zip(*columns, strict=True)), hdf5.member(group, "barcodes")
+        names, kept = _features(genes, source, options if len(genomes) == 1 else Options())
+        size, rows = hdf5.sparse_rows(group, (len(barcodes), len(genes)))
+
+        def take(span: slice) -> Corpus:
+            matrix = rows(span) if kept is None else rows(span)[:, kept]
+            return Corpus(matrix, hdf5.texts(barcodes, span), names, noun="cells")
+
+        yield hdf5.shelf(len(barcodes), size, take)
+
+
+_OLD_NAMES = ("genes", "gene_names")
+
+
+def _genomes(file: Any) -> list[str]:
+    import h5py
+
+    groups = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
+    return [name for name in groups if isinstance(file[name], h5py.Group) and {"barcodes", "indptr"} <= set(file[name])]
+
+
+def _features(genes: list[Any], source: Source, options: Options) -> tuple[list[str], np.ndarray | None]:
+    """The names of the (id, symbol, type) rows of the type asked for, and their positions unless that is all."""
+    types = [gene[2] if len(gene) > 2 else "Gene Expression" for gene in genes]
+    kept = None
+    if options.table is not None or len(set(types)) > 1:
+        wanted = arrays.choose(list(dict.fromkeys(types)), "feature type", source, options, usual=("Gene Expression",))
+        kept = np.flatnonzero(np.array(types) == wanted)
+        genes = [genes[i] for i in kept]
+    names: list[str] = []
+    seen, repeats = set(), []
+    for gene in genes:
+        symbol = gene[1] if len(gene) > 1 else gene[0]
+        repeats += [symbol] if symbol in seen else []
+        names.append(gene[0] if symbol in seen else symbol)
+        seen.add(symbol)
+    if repeats:
+        source.note(f"Genes that repeat an earlier one's symbol are named by their ids: {listed(repeats)}.")
+    return names, kept
+
+
+def _matrix_files(folder: Path) -> dict[str, Path]:
+    """Cell Ranger 2 puts the files one folder down, under the genome's name. GEO puts a prefix before each name."""
+    found = sorted(folder.glob("*matrix.mtx*")) or sorted(folder.glob("*/*matrix.mtx*"))
+    return {plain_name(path.relative_to(folder).as_posix()): path for path in found if not path.name.startswith(".")}
+
+
+def _beside(matrix: Path, what: str) -> Path | None:
+    prefix = plain_name(matrix.name)[: -len(".mtx")].removesuffix("matrix")
+    names = (f"{prefix}{what}.tsv{packing}" for packing in ("", ".gz", ".bz2", ".xz", ".zst"))
+    return next((path for name in names if (path := matrix.with_name(name)).is_file()), None)
+
+
+def _listing(source: Source, path: Path | None, options: Options) -> list[list[str]]:
+    if path is None:
+        raise InputError(
+            "A 10x matrix needs barcodes.tsv and features.tsv (or genes.tsv) beside it. Put them there, or read the "
+            f"matrix file alone with {flag('format', 'matrixmarket')} and {flag('items', 'columns')}."
+        )
+    with naming(path.name):
+        return [
+            [cell.strip(' "') for cell in line.split("\t")] for _, line in decoding.lines(source.other(path), options)
+        ]
