@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -87,7 +87,7 @@ def choose_array(arrays: Mapping[str, tuple[tuple[int, ...], np.dtype]], source:
     return choose(list(arrays) if options.table or not tables else tables, "array", source, options, _USUAL_NAMES)
 
 
-def choose(names: Sequence[str], what: str, source: Source, options: Options, usual: Collection[str] = ()) -> str:
+def choose(names: Sequence[str], what: str, source: Source, options: Options, usual: Iterable[str] = ()) -> str:
     """The one of `names` that the `table` option asks for; without it, the only one or the first of `usual`."""
     if options.table is not None:
         if options.table.removeprefix("/") not in names:

@@ -16,6 +16,7 @@ from infoindex.readers.source import Source, once
 
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 _SAMPLE_ROWS = 500
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 
 
@@ -26,7 +27,11 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith("#")
+        return self.cells[0].startswith("#") and not self.cells[0].upper().startswith(_SPREADSHEET_ERRORS)
+
+    @property
+    def is_title(self) -> bool:
+        return self.is_comment or (len(self.cells) == 1 and not is_number(self.cells[0]))
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -120,7 +125,8 @@ def _delimiter(lines: list[str]) -> str:
     """The delimiter that leaves the largest share of the cells as numbers."""
     if lines and (stated := re.fullmatch(r'(?i)"?sep=([,;|])"?', lines[0])):  # Excel's hint
         return stated[1]
-    body = [line for line in lines if not line.startswith("#")] or lines
+    body = [line for line in lines if not line.startswith("#")]
+    body = body if any(re.search(r"\d", line) for line in body) else lines
     body = [line if len(line) < 8000 else line[:4000] + line[-4000:] for line in body[-20:]]
     shares = {delimiter: _numeric_share(body, delimiter) for delimiter in ("\t", ";", ",", "|", SPACE)}
     if shares["\t"]:

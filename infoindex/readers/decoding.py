@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.errors import InputError
+from infoindex.readers import code_pages
 from infoindex.readers.options import Options, flag
 from infoindex.readers.source import Source, once
 
@@ -19,10 +20,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
-_CODE_PAGES += ["cp932", "cp949", "cp950", "gb18030"]
-# What other code pages look like when read as Western: runs of accents, or symbols inside words.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d][£¥¦¨ª¯±³¹º¼½¾¿Œƒ†‡ˆ‰˜][^\W\d]|(?<![^\W\d])[£³¹][^\W\d]")
 _OPENING_LINES, _OPENING_BYTES = 30, 1 << 21
 
 
@@ -168,16 +165,7 @@ def _guessed(data: bytes, source: Source) -> str:
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")):  # mostly sound, so any fault is damage
         return "utf-8"
-    words = [word for word in dict.fromkeys(re.split(rb"[\t\n,;]", data)) if not word.isascii()]
-    sample = b" ".join(words)[:50_000].rpartition(b" ")[0] + b" " + words[-1][:50_000]
-    western = sample.decode("cp1252", "replace")
-    encoding = "cp1252"
-    if "\ufffd" in western or _NOT_WESTERN.search(western):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else encoding
-    example = words[0].decode(encoding, "replace")[:40]
+    encoding, example = code_pages.guess(data)
     source.note(
         f"The text is not UTF-8, and is read as {encoding}. If {example!r} is wrong, give {flag('encoding', 'NAME')}."
     )

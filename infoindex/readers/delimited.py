@@ -77,7 +77,7 @@ def _converted(rows: list[Row], layout: Layout, numbers: Numbers) -> Batch:
     for row in rows:
         if len(row.cells) > layout.width or row.width < end:
             raise InputError(
-                f"Line {row.line:,} has {row.width:,} cells where {layout.width:,} are expected: "
+                f"Line {row.line:,} must have {layout.width:,} cells, but has {row.width:,}: "
                 f"{layout.delimiter.join(row.cells)[:40]!r}. Correct or remove it. A cell that holds the delimiter, "
                 f"{layout.delimiter!r}, needs quotes; {flag('delimiter', 'MARK')} sets another, and "
                 f"{flag('skip_lines', 'N')} leaves out titles."
@@ -95,18 +95,11 @@ def _converted(rows: list[Row], layout: Layout, numbers: Numbers) -> Batch:
 
 
 def _is_remark(row: Row, layout: Layout, source: Source) -> bool:
-    """Whether a row that starts with # is a comment, and not an item with such a name or a spreadsheet's #N/A."""
+    """Whether a row that starts with # is a comment, and not an item with a name such as #1."""
     if not row.is_comment:
         return False
-    counts = sum(is_number(row.cell(column)) for column in layout.values)
-    if (
-        0 in layout.labels
-        and 2 * counts >= len(layout.values)
-        and not row.cells[0].startswith("# ")
-        and row.cells[0] != "#"
-    ):
-        return False
-    if row.cells[0].upper().startswith(("#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM!", "#NAME?")):
+    named = 0 in layout.labels and row.cells[0][1:2].strip()
+    if named and 2 * sum(is_number(row.cell(column)) for column in layout.values) >= len(layout.values):
         return False
     source.note("Lines that start with # are left out as comments.")
     return True

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 from infoindex.errors import InputError
 from infoindex.frames import ID_HEADING
-from infoindex.readers.cells import Row
-from infoindex.readers.numbers import is_number, is_word
+from infoindex.readers.cells import SPACE, Row, Sample
+from infoindex.readers.numbers import is_fraction, is_number, is_word
 from infoindex.readers.options import Options, flag
 from infoindex.readers.source import Source
 
 _NAME_HEADING = re.compile(
     r"(?i)(.*[ _.-])?names?|samples?|items?|doc(ument)?|otu|asv|taxon|gene|cell|barcode|index|row|subject|patient|site"
 )
+_PROSE = re.compile(r"(?i)\b(by|of|from|with|for|this|is|on)\b|:$")
 
 
 class Top(NamedTuple):
@@ -38,7 +39,8 @@ def is_name_heading(heading: str) -> bool:
     return bool(not heading or ID_HEADING.fullmatch(heading) or _NAME_HEADING.fullmatch(heading))
 
 
-def find_top(rows: list[Row], source: Source, options: Options) -> Top:
+def find_top(sample: Sample, source: Source, options: Options) -> Top:
+    rows = list(map(_joined_to_hash, sample.rows)) if sample.delimiter == SPACE else sample.rows
     data = [row for row in rows if any(map(is_number, row.cells))]
     data = [row for row in data if not row.is_comment] or data
     if not data:
@@ -49,16 +51,22 @@ def find_top(rows: list[Row], source: Source, options: Options) -> Top:
     shape = _shape(data)
     first = next((row for row in data if 2 * _count_numbers(row, shape) > len(shape.numeric)), data[-1])
     lead = rows[: rows.index(first) + 1]
-    header = None if options.header is False else _choose(lead, rows, shape, source, options)
-    if header is None:
-        position = next(i for i, row in enumerate(lead) if row is first or not _is_title(row))
-    else:
-        position = [row.line for row in rows].index(header.line)
+    top = next((row for row in lead if not row.is_title), first)
+    header = None if options.header is False else _choose(lead, rows, shape)
+    if header is None and options.header is not False:
+        below = [row for row in rows if row.line > top.line and not row.is_comment]
+        header = top if options.header or (below and _is_numbered_header(top, below, source)) else None
+    position = rows.index(header or top)
     if titles := [row for row in rows[:position] if not row.is_comment]:
         source.note(f"Left out the title above line {rows[position].line:,}: {' '.join(titles[0].cells)[:60]!r}.")
     below = rows[position + (header is not None) :]
     if not below:
         raise InputError(f"It has a header and no rows. If that line is data, give {flag('header', False)}.")
+    if header is not None:
+        doubtful = not is_name_heading(header.cells[0]) if header.is_comment else not _is_wordy(header, shape)
+        if doubtful and options.header is None:
+            source.note(f"Line {header.line:,} is read as the header. If it is none, give {flag('header', False)}.")
+        header = header._replace(cells=[header.cells[0].lstrip("#").strip(), *header.cells[1:]])
     return Top(header, [row for row in below if not row.is_comment] or below, below[0].line)
 
 
@@ -75,31 +83,25 @@ def _count_numbers(row: Row, shape: _Shape) -> int:
     return sum(is_number(row.cell(column)) for column in shape.numeric)
 
 
-def _is_title(row: Row) -> bool:
-    return row.is_comment or (len(row.cells) == 1 and not is_number(row.cells[0]))
-
-
-def _choose(lead: list[Row], rows: list[Row], shape: _Shape, source: Source, options: Options) -> Row | None:
-    """The header among the `lead` rows, of which the last is the first that is mostly numbers."""
-    best, best_rank = None, (0, False, False)
-    for row, after in pairwise([*lead, None]):
+def _choose(lead: list[Row], rows: list[Row], shape: _Shape) -> Row | None:
+    """The best header among the `lead` rows, of which the last is the first that is mostly numbers."""
+    best, best_rank = None, (0, False, False, False)
+    for row, after in zip(lead, [*lead[1:], None], strict=True):
         if row.is_comment and after is not None and after.is_comment and not is_name_heading(row.cells[0]):
             continue
-        candidate = _uncommented(row)
-        wordy = _is_wordy(candidate, shape)
-        if not wordy and not (is_name_heading(candidate.cells[0]) and len(set(row.cells)) == len(row.cells) > 1):
-            continue
-        rank = (_fit(candidate, shape, row.is_comment), wordy, not row.is_comment)
-        after_gap = best is not None and rank == best_rank and row.line > best.line + 1 and _is_apart(best, rows)
-        if rank[0] and (rank > best_rank or after_gap):
-            best, best_rank = candidate, rank
-    if best is None:
-        first = next((row for row in lead if not _is_title(row)), lead[-1])
-        below = [row for row in rows if row.line > first.line and not row.is_comment]
-        best = first if options.header or (below and _is_numbered_header(first, below, source)) else None
-    if best is not None and not best_rank[1] and options.header is None and best.cells[0].isalpha():
-        source.note(f"Line {best.line:,} is read as the header. If it is data, give {flag('header', False)}.")
+        wordy = _is_wordy(row, shape)
+        if wordy or _has_corner(row, rows):
+            rank = (_fit(row, shape), wordy, not row.is_comment, bool(row.cells[0]) and is_name_heading(row.cells[0]))
+            if rank[0] and (rank > best_rank or (best is not None and rank == best_rank and _is_apart(best, rows))):
+                best, best_rank = row, rank
     return best
+
+
+def _has_corner(row: Row, rows: list[Row]) -> bool:
+    """Whether distinct cells follow one like "id", or a blank that does not stand above fractions."""
+    if not row.cells[0] and any(is_fraction(other.cells[0]) for other in rows[-20:]):
+        return False
+    return is_name_heading(row.cells[0]) and len(set(row.cells)) == len(row.cells) > 1
 
 
 def _is_apart(row: Row, rows: list[Row]) -> bool:
@@ -108,10 +110,9 @@ def _is_apart(row: Row, rows: list[Row]) -> bool:
     return steps[row.line] > min(steps.values())
 
 
-def _uncommented(row: Row) -> Row:
-    if not row.is_comment or row.cells == ["#"]:
-        return row
-    return row._replace(cells=[row.cells[0].lstrip("#").strip(), *row.cells[1:]])
+def _joined_to_hash(row: Row) -> Row:
+    """In "# a b c", as NumPy writes it, the # is no cell."""
+    return row._replace(cells=[f"# {row.cells[1]}", *row.cells[2:]]) if row.cells[0] == "#" and row.cells[1:] else row
 
 
 def _is_wordy(row: Row, shape: _Shape) -> bool:
@@ -120,12 +121,14 @@ def _is_wordy(row: Row, shape: _Shape) -> bool:
     return 3 * sum(map(is_word, cells)) > 2 * len(cells)
 
 
-def _fit(row: Row, shape: _Shape, is_comment: bool) -> int:
+def _fit(row: Row, shape: _Shape) -> int:
     """2 for a row as long as the data, 1 for one that could still be its header, else 0."""
     length = len(row.cells)
+    if row.is_comment and any(_PROSE.search(cell) for cell in row.cells) and not is_name_heading(row.cells[0]):
+        return 0
     if shape.numeric[-1] < length <= shape.longest:
         return 2
-    if is_comment:
+    if row.is_comment:
         return int(length > shape.longest and is_name_heading(row.cells[0]))
     return int(length >= shape.usual - 1)
 
@@ -137,20 +140,19 @@ def _is_numbered_header(first: Row, below: list[Row], source: Source) -> bool:
     if len(cells) < 2 or not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
         return False
     if all(len(row.cells) == len(first.cells) + 1 for row in below) and not named:
-        return len(set(cells)) == len(cells) and (len(below) > 1 or is_word(below[0].cells[0]))  # R's short header
+        return len(set(cells)) == len(cells) and is_word(below[0].cells[0])  # R's short header
     numbers = list(map(int, cells))
     steps = {second - first for first, second in pairwise(numbers)}
     if min(steps) <= 0:
         return False
-    fractions = all(any(is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in row.cells) for row in below)
+    fractions = all(any(map(is_fraction, row.cells)) for row in below)
     if steps == {1} and fractions and (len(numbers) > 2 or named):
-        source.note(f"Line {first.line:,} is read as the header. If it is data, give {flag('header', False)}.")
         return True
     if (steps == {1} and (numbers[0] > 1000 or len(numbers) > 5)) or len(numbers) > 9:
         raise InputError(
             f"Line {first.line:,} holds rising whole numbers, which may be counts or the names of the columns. "
             f"Say which with {flag('header', False)} or {flag('header')}."
         )
-    if len(numbers) > 2 and (steps == {1} or fractions):
+    if len(numbers) > 2 and (numbers[0] == 0 or named or fractions) and (steps == {1} or fractions):
         source.note(f"Line {first.line:,} is read as data. If it names the columns, give {flag('header')}.")
     return False

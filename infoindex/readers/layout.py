@@ -1,20 +1,17 @@
-"""Works out which columns of a table hold names, numbers, or text that is left out."""
+"""The layout of a delimited table: where its data starts, and what each column is for."""
 
 import re
 from collections import Counter
-from itertools import pairwise
 from typing import NamedTuple
 
 from infoindex.errors import InputError
-from infoindex.readers.cells import Row, sample
-from infoindex.readers.header import Top, find_top, is_name_heading
-from infoindex.readers.long import COUNT_HEADING, FEATURE_HEADING
-from infoindex.readers.numbers import is_number, is_word
+from infoindex.readers.cells import sample
+from infoindex.readers.columns import Columns
+from infoindex.readers.header import Top, find_top
+from infoindex.readers.numbers import is_number
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.source import Source
 
-_ANNOTATION = re.compile(r"(?i)taxonomy|consensus ?lineage|additional_species|description|notes?|comments?")
-_TAXON_NUMBER = re.compile(r"(?i)ncbi_tax_id|clade_taxid")  # MetaPhlAn's
 _TOTAL = re.compile(r"(?i)(grand |row )?totals?|sum")
 
 
@@ -40,12 +37,14 @@ def find_layout(source: Source, options: Options) -> Layout:
     delimiter, rows = sample(source, options)
     if not rows:
         raise InputError("It is empty. Check that it is the right file, and was written in full.")
-    top = find_top(rows, source, options)
-    headings, width = _headings(top, options)
-    columns = _Columns(top.body, headings, width, options)
+    top = find_top(sample(source, options), source, options)
+    headings, width = _headings(top, source, options)
+    columns = Columns(top.body, headings, width, options)
     labels, values = columns.as_long() or columns.as_wide()
     if not values:
         raise InputError(f"No column is left for the counts. Check {flag('delimiter', 'MARK')} and the other options.")
+    if len(labels) == 2 and headings is not None:
+        source.note(f"The items are in {headings[labels[0]]!r}, and the features in {headings[labels[1]]!r}.")
     padded = Counter(row.width for row in top.body).most_common(1)[0][0]
     layout = Layout(delimiter, top.start, width, max(width, padded), headings, labels, values)
     if top.header is not None and headings is not None:
@@ -61,7 +60,7 @@ def find_layout(source: Source, options: Options) -> Layout:
     return layout
 
 
-def _headings(top: Top, options: Options) -> tuple[list[str] | None, int]:
+def _headings(top: Top, source: Source, options: Options) -> tuple[list[str] | None, int]:
     """One heading for each column, and the number of columns."""
     lengths = Counter(len(row.cells) for row in top.body)
     usual = max(lengths, key=lambda length: (lengths[length], length == len(top.body[0].cells)))
@@ -73,110 +72,9 @@ def _headings(top: Top, options: Options) -> tuple[list[str] | None, int]:
         unnamed_text = top.header.width >= usual and not any(is_number(row.cell(usual - 1)) for row in top.body)
         if options.names or not (unnamed_text or headings[0].lower() in ("id", "sample", "name", "otu id")):
             headings = ["", *headings]  # R names every column but that of the row names
+            if is_number(top.body[0].cells[0]):
+                source.note("The header is one cell short, so the first column is read as names, as R writes them.")
     width = len(headings)
     if not any(is_number(cell) for row in top.body for cell in row.cells[width:]):
         width = max(width, min(top.header.width, max(lengths)), usual)
     return headings + [""] * (width - len(headings)), width
-
-
-class _Columns:
-    """The sampled cells, column by column."""
-
-    def __init__(self, body: list[Row], headings: list[str] | None, width: int, options: Options) -> None:
-        self.body, self.headings, self.options = body, headings, options
-        skipped = set(options.skip_columns)
-        if unknown := sorted(skipped.difference(headings or ())):
-            raise InputError(f"It has no column {listed(unknown)} to skip. Its headings are {listed(headings or [])}.")
-        self.kept = [c for c in range(width) if self.heading(c) not in skipped and not self.is_padding(c)]
-        if not self.kept:
-            raise InputError(f"No column is left. Name fewer in {flag('skip_columns', 'HEADING')}.")
-
-    def heading(self, column: int) -> str | None:
-        return None if self.headings is None else self.headings[column]
-
-    def cells(self, column: int) -> list[str]:
-        return [row.cell(column) for row in self.body]
-
-    def is_padding(self, column: int) -> bool:
-        return column == 0 and not self.heading(column) and not any(self.cells(column))
-
-    def is_text(self, column: int, share: float = 0.9) -> bool:
-        """Whether over `share` of the column is words. A column of counts with a bad cell is not."""
-        heading, cells = self.heading(column) or "", self.cells(column)
-        words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-        if _TAXON_NUMBER.fullmatch(heading) or (_ANNOTATION.fullmatch(heading) and (words or not numbers)):
-            return True
-        return words > share * (words + numbers)
-
-    def as_long(self) -> tuple[list[int], list[int]] | None:
-        """The columns of item, feature and count, if it is such a table."""
-        columns = self.kept[1:] if len(self.kept) == 4 and self.is_row_number(self.kept[0]) else self.kept
-        if len(columns) == 3 and self.is_text(columns[2]) and COUNT_HEADING.fullmatch(self.heading(columns[1]) or ""):
-            columns = [columns[0], columns[2], columns[1]] if self.repeats(columns[0]) else columns
-        if self.options.format == "long":
-            if len(columns) != 3:
-                raise InputError(
-                    f"A long table has three columns (item, feature, count), and this has {len(columns):,}. "
-                    f"Leave out the others with {flag('skip_columns', 'HEADING')}."
-                )
-        elif len(columns) != 3 or self.options.format or not self._looks_long(*columns):
-            return None
-        return columns[:2], columns[2:]
-
-    def _looks_long(self, item: int, feature: int, count: int) -> bool:
-        if self.is_text(count) or self.options.names is False:
-            return False
-        if self.is_text(feature, 0.5):
-            return not _TAXON_NUMBER.fullmatch(self.heading(feature) or "")
-        named = COUNT_HEADING.fullmatch(self.heading(count) or "")
-        if COUNT_HEADING.fullmatch(self.heading(feature) or ""):
-            return False
-        return bool(named and (FEATURE_HEADING.fullmatch(self.heading(feature) or "") or self.repeats(item)))
-
-    def as_wide(self) -> tuple[list[int], list[int]]:
-        """The column of names, if any, and those of counts. Text may stand before and after the counts."""
-        labels = self.kept[:1] if self.holds_names(self.kept[0]) else []
-        first, last = len(labels), len(self.kept)
-        while last > first and self.is_text(self.kept[last - 1]):
-            last -= 1
-        while labels and first < last and self.is_text(self.kept[first]):
-            first += 1
-        if self.options.names is None and (not labels or self.is_row_number(labels[0])):
-            others = self.kept[len(labels) : first] + self.kept[last:]
-            better = [c for c in others if self.heading(c) and is_name_heading(self.heading(c) or "")]
-            labels = [c for c in better or self.kept[1:first] if not self.repeats(c)][:1] or labels
-        return labels, self.kept[first:last]
-
-    def holds_names(self, column: int) -> bool:
-        if self.options.names is not None:
-            return self.options.names
-        heading, cells = self.heading(column), self.cells(column)
-        if heading == "" or self.is_text(column, 0.5) or any(re.fullmatch(r"0\d+", cell) for cell in cells):
-            return True
-        if len(self.kept) == 1:
-            return False
-        headed = heading is not None and is_name_heading(heading)
-        if headed and (not self.repeats(column) or heading.lower() == "id" or any(map(is_word, cells))):
-            return True
-        if headed or self._rises(cells):
-            raise InputError(
-                f"Its first column{f' ({heading[:40]!r})' if heading else ''} may hold counts or the items' names. "
-                f"Say which with {flag('names', False)} or {flag('names')}; for rows of item, feature and count, "
-                f"give {flag('format', 'long')}."
-            )
-        return False
-
-    def repeats(self, column: int) -> bool:
-        return len(set(self.cells(column))) < len(self.body)
-
-    def is_row_number(self, column: int) -> bool:
-        """Whether it is the unnamed numbering that R and pandas write."""
-        return self.heading(column) == "" and all(map(str.isdigit, self.cells(column)))
-
-    @staticmethod
-    def _rises(cells: list[str]) -> bool:
-        """Whether whole numbers rise so steadily that chance can hardly be the cause."""
-        if not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
-            return False
-        steps = {second - first for first, second in pairwise(map(int, cells))}
-        return (steps == {1} and len(cells) >= 5) or (len(cells) >= 10 and min(steps) > 0)

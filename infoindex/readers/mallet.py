@@ -27,7 +27,7 @@ def recognise(source: Source, options: Options) -> bool:
     rows = cells.sample(source, options).rows
     if any(_HEADER.match(" ".join(row.cells)) for row in rows[:10]):
         return True
-    rows = [row for row in rows if not row.is_comment][:20]
+    rows = [row for row in rows if not row.is_title][:20]
     if not rows or options.header or options.names is not None:
         return False
     if not all(len(row.cells) > 3 and _WHOLE.fullmatch(row.cells[0]) for row in rows):
@@ -46,18 +46,21 @@ def recognise(source: Source, options: Options) -> bool:
 
 def parse(source: Source, options: Options) -> Pieces:
     delimiter, sampled = cells.sample(source, options)
-    top = next((row.line for row in sampled[:10] if _HEADER.match(" ".join(row.cells))), options.skip_lines)
-    sampled = [row for row in sampled if row.line > top and not row.is_comment]
+    top = next((row.line for row in sampled[:10] if _HEADER.match(" ".join(row.cells))), 0)
+    sampled = [row for row in sampled if row.line > top and not row.is_title]
     if not sampled:
         return
+    start = sampled[0].line
+    if start > (top or options.skip_lines) + 1:
+        source.note(f"Left out the lines above line {start:,}.")
     numbers = Numbers(source, replace(options, decimal=options.decimal or _decimal(sampled)), delimiter)
     counters: list[str] = []
-    rows = _documents(cells.rows(source, options, delimiter, top + 1), counters)
+    rows = _documents(cells.rows(source, options, delimiter, start), counters)
     if _has_pairs(sampled):
         corpus = _from_pairs(rows, numbers, options)
     else:
         width = len(sampled[0].cells)
-        layout = Layout(delimiter, top + 1, width, width, None, [1], list(range(2, width)))
+        layout = Layout(delimiter, start, width, width, None, [1], list(range(2, width)))
         batches = delimited.by_rows(rows, layout, numbers)
         corpus = joined(Corpus(matrix, ids, noun="documents") for (ids,), matrix in batches)
     if len(set(corpus.ids or ())) < len(corpus) and not options.rename_repeats:

@@ -95,6 +95,8 @@ def parse_metaphlan(source: Source, options: Options) -> Pieces:
         source.note(f"Read the {len(kept):,} {rank} rows of {len(names):,}. {flag('rank', 'NAME')} picks another rank.")
     if unranked := [name for name, letter in zip(names, letters, strict=True) if letter == "?"]:
         source.note(f"Left out the rows that have no rank: {listed(unranked)}.")
+    if table.features in (["relative_abundance"], ["Metaphlan2_Analysis"]):  # one profile, which has no name inside
+        table = replace(table, features=[source.plain_name.removesuffix(".txt")])
     yield turned(selected(table, kept), "samples")
 
 

@@ -38,6 +38,10 @@ def is_number(cell: str) -> bool:
     return bool(_GRAMMARS["."].fullmatch(cell) or _GRAMMARS[","].fullmatch(cell))
 
 
+def is_fraction(cell: str) -> bool:
+    return is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) is not None
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
@@ -108,7 +112,7 @@ class Numbers:
         # Small whole numbers beside 1.234 suggest counts with a thousands separator.
         counts = any(other.isdigit() and other.strip("0") for cells in rows for other in cells)
         choice = f"{flag('decimal', '.')} or {flag('decimal', ',')}"
-        if self._delimiter == "," or ("." in cell and self._delimiter != ";"):
+        if self._delimiter == "," or ("." in cell and self._delimiter != ";" and not counts):
             decimal = "."
         elif "," in cell and self._delimiter == ";" and not counts:
             decimal = ","
@@ -117,7 +121,7 @@ class Numbers:
                 f"{where} is {cell!r}, whose mark may be decimal or separate thousands, and no other cell tells. "
                 f"Give the decimal mark with {choice}."
             )
-        if "," in cell or (counts and self._delimiter != ","):
+        if "," in cell:
             value = float(cell.translate(_TO_PYTHON[decimal]))
             self._source.note(f"{cell!r} is read as {value:g}. The decimal mark can be set with {choice}.")
         return decimal

@@ -124,7 +124,7 @@ def _records(source: Source, options: Options) -> Iterator[tuple[str, str]]:
     stream = io.BufferedReader(_Stream(_tidied(chunks, is_quality)))
     try:
         reader = dnaio.FastqReader if is_quality else dnaio.FastaReader
-        yield from reader(stream, sequence_class=lambda title, text, *_: (_unescaped(title), text))
+        yield from ((_unescaped(record.name), record.sequence) for record in reader(stream))
     except dnaio.FileFormatError as error:
         where = "Its end" if error.line is None else f"Line {error.line + 1:,}"
         raise InputError(f"{where} is not {error.format}: {repr(error.message[:200])[1:-1]} Correct it.") from None

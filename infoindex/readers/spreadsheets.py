@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from infoindex.errors import require
@@ -26,8 +27,13 @@ def as_text(source: Source, options: Options) -> Source:
         _check_size(source)
         workbook = calamine.CalamineWorkbook.from_filelike(file)
         sheets = {name: sheet for name in workbook.sheet_names if (sheet := workbook.get_sheet_by_name(name)).height}
-        name = arrays.choose(list(sheets), "sheet", source, options, usual=sheets)
+        numeric = (name for name, sheet in sheets.items() if _holds_numbers(sheet))
+        name = arrays.choose(list(sheets), "sheet", source, options, usual=chain(numeric, sheets))
         return source.spooled(_lines(sheets[name].to_python(skip_empty_area=False)))
+
+
+def _holds_numbers(sheet: Any) -> bool:
+    return sum(type(cell) in (int, float) for row in sheet.to_python(nrows=100) for cell in row) > 1
 
 
 def _check_size(source: Source) -> None:

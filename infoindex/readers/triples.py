@@ -28,9 +28,7 @@ _ENTRIES = {
 
 
 def is_market(source: Source, options: Options) -> bool:
-    return any(
-        line.lower().lstrip("%").startswith("matrixmarket ") for line in decoding.first_lines(source, options)[:1]
-    )
+    return any(re.match(r"(?i)%%?matrixmarket\s", line) for line in decoding.first_lines(source, options)[:5])
 
 
 def parse_market(source: Source, options: Options) -> Pieces:
