@@ -1,0 +1,1 @@
+"""Benchmarks of infoindex. README.md in this folder lists the commands."""

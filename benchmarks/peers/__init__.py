@@ -1,0 +1,1 @@
+"""infoindex against other libraries: queries per second at the same recall."""
