@@ -11,7 +11,7 @@ import typer
 
 import infoindex
 from infoindex import progress
-from infoindex.cli import bench, build, change, compare, demo, graph, info, output, query
+from infoindex.cli import bench, build, change, compare, demo, graph, info, output, query, reduce
 from infoindex.cli.failures import guarded
 from infoindex.cli.meter import Meter
 from infoindex.cli.options import with_groups
@@ -24,6 +24,7 @@ COMMANDS: list[Callable[..., None]] = [
     change.add,
     change.remove,
     info.verify,
+    reduce.reduce,
     compare.compare,
     bench.bench,
     demo.demo,

@@ -98,7 +98,8 @@ class FeatureMap:
         contents.check(
             np.all((frequencies >= 0) & (frequencies < 100)), "a frequency of the feature map is out of range"
         )
-        contents.check(np.all((weights >= 0) & (weights < 10)), "a weight of the feature map is out of range")
+        usable = np.all((weights >= 0) & (weights < 10)) and weights.sum() > 0.01
+        contents.check(usable, "a weight of the feature map is out of range")
         return cls(frequencies, weights)
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 MASS = {"js": math.log(2) / 2, "chi2": 1.0}
-# κ falls off exponentially, so a grid does best to reach out like ln(size). These factors gave the least worst error.
+# κ falls off exponentially, so a grid does best to reach out like ln(size). These factors are close to the best.
 _REACH = {"js": 0.41, "chi2": 0.57}
 LOG_RATIOS = np.append(np.linspace(1e-3, 36, 1500), 80)  # beyond 36, y is too small to matter
 

@@ -57,4 +57,4 @@ def _restore_linear(name: str, contents: Contents, width: int) -> Linear:
     for array in (matrix, mean):
         usable = array.min() >= -_LARGEST_ENTRY and array.max() <= _LARGEST_ENTRY
         contents.check(usable, "the projection holds an entry that is NaN or huge")
-    return Linear(name, np.require(matrix, requirements="AW"), np.require(mean, requirements="AW"))
+    return Linear(name, np.require(matrix, requirements=["A", "W"]), np.require(mean, requirements=["A", "W"]))
