@@ -134,10 +134,8 @@ def _sparse_distributions(corpus: Corpus, dtype: DTypeLike) -> SparseRows:
     if bad >= 0:
         span = slice(starts[bad], starts[bad + 1])
         _refuse(corpus, bad, columns[span], raw.data[span])
-    if not values.all():
-        held = values != 0
-        starts, columns, values = np.concatenate(([0], np.cumsum(held)))[starts], columns[held], values[held]
-    return SparseRows(starts, columns, values, raw.shape[1])
+    rows = SparseRows(starts, columns, values, raw.shape[1])
+    return rows if values.all() else rows.only(values != 0)
 
 
 def _refuse(corpus: Corpus, row: int, columns: np.ndarray, values: np.ndarray) -> NoReturn:

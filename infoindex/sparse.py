@@ -29,6 +29,14 @@ class SparseRows(NamedTuple):
         """The row of each stored value."""
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.starts))
 
+    def astype(self, dtype: type) -> "SparseRows":
+        return self._replace(values=self.values.astype(dtype))
+
+    def only(self, kept: np.ndarray) -> "SparseRows":
+        """The rows with just the stored values that the mask `kept` picks."""
+        starts = np.concatenate(([0], np.cumsum(kept)))[self.starts]
+        return SparseRows(starts, self.columns[kept], self.values[kept], self.width)
+
     def to_scipy(self) -> Any:
         from scipy.sparse import csr_array
 
@@ -53,6 +61,15 @@ def take(rows: Rows, which: slice | np.ndarray) -> Rows:
     return SparseRows(starts, rows.columns[places], rows.values[places], rows.width)
 
 
+def entries_per_row(rows: Rows) -> float:
+    return rows.shape[1] if isinstance(rows, np.ndarray) else len(rows.values) / max(1, rows.shape[0])
+
+
+def block_rows(rows: Rows) -> int:
+    """How many rows to work on at a time, so that they stay in the cache."""
+    return int(np.clip(2**18 / max(1, entries_per_row(rows)), 16, 2048))
+
+
 def to_dense(rows: Rows) -> np.ndarray:
     if isinstance(rows, np.ndarray):
         return rows
@@ -68,3 +85,26 @@ def to_sparse(rows: Rows) -> SparseRows:
     starts = np.concatenate(([0], np.cumsum(held.sum(axis=1))))
     columns = np.broadcast_to(np.arange(rows.shape[1], dtype=np.int32), rows.shape)[held]
     return SparseRows(starts, columns, rows[held], rows.shape[1])
+
+
+def widen(rows: Rows, width: int) -> Rows:
+    """The rows with zeros added on the right."""
+    if rows.shape[1] == width:
+        return rows
+    return (
+        np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
+        if isinstance(rows, np.ndarray)
+        else rows._replace(width=width)
+    )
+
+
+def stack(parts: list[Rows]) -> Rows:
+    """One table, as wide as the widest part. It is dense if most of its rows were."""
+    if len(parts) == 1:
+        return parts[0]
+    count, width = sum(part.shape[0] for part in parts), max(part.shape[1] for part in parts)
+    if 2 * sum(part.size for part in parts if isinstance(part, np.ndarray)) > count * width:
+        return np.concatenate([to_dense(widen(part, width)) for part in parts])
+    starts, columns, values, _ = zip(*map(to_sparse, parts), strict=True)
+    sizes = np.concatenate([[0], *map(np.diff, starts)])
+    return SparseRows(np.cumsum(sizes), np.concatenate(columns), np.concatenate(values), width)

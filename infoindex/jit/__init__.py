@@ -1,4 +1,4 @@
-"""All JIT policy: four decorators.
+"""All JIT policy: how a function becomes a kernel, or a step of one.
 
 Kernels are serial and release the GIL; `threads.spread` runs them side by side. Numba's own `parallel=True` aborts
 under concurrent callers or after a fork, depending on its threading layer. Full `fastmath` is never on, because it
@@ -21,8 +21,16 @@ _SUMS_IN_ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 def kernel(function: Callable[..., Any]) -> Compiled:
     """Compiles a function that Python calls, and caches it on disk. Sums may be reordered, so that they vectorise."""
-    compiled = numba.njit(fastmath=_SUMS_IN_ANY_ORDER, **_COMMON)(function)
-    folder = cache.folder(function.__module__)
+    return _cached(numba.njit(fastmath=_SUMS_IN_ANY_ORDER, **_COMMON)(function))
+
+
+def lean_kernel(function: Callable[..., Any]) -> Compiled:
+    """A kernel that allocates nothing, and so need not count references to the arrays that it hands around."""
+    return _cached(numba.njit(fastmath=_SUMS_IN_ANY_ORDER, _nrt=False, **_COMMON)(function))
+
+
+def _cached(compiled: Any) -> Compiled:
+    folder = cache.folder(compiled.__module__)
     if folder and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
@@ -37,6 +45,11 @@ def inline(function: Callable[..., Any]) -> Compiled:
     return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, forceinline=True, _nrt=False, **_COMMON)(function)
 
 
+def routine(function: Callable[..., Any]) -> Compiled:
+    """Like `inline`, for a step that is too long to copy into every place that calls it."""
+    return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, _nrt=False, **_COMMON)(function)
+
+
 def formula(function: Callable[..., Any]) -> Compiled:
     """Like `inline`, but the arithmetic keeps the order in which it is written."""
     return numba.njit(fastmath={"contract", "nsz"}, forceinline=True, _nrt=False, **_COMMON)(function)
@@ -48,7 +61,7 @@ def by_type(choose: Callable[..., Compiled]) -> Compiled:
     def step(*arguments: Any) -> Any:
         raise TypeError(f"{choose.__name__} can be called only from a kernel.")
 
-    @overload(step, jit_options={"forceinline": True, "_nrt": False})
+    @overload(step, jit_options={"forceinline": True, "_nrt": False, **_COMMON}, strict=False)
     def _compile(*arguments: Any) -> Callable[..., Any]:
         chosen = choose(*arguments)
         return lambda *arguments: chosen(*arguments)

@@ -37,7 +37,7 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 @formula
 def log32(x: np.float32) -> np.float32:
-    """ln x to about 1e-6 relative, and -88 for 0. The polynomial is a minimax fit to ln(1+m)/m for 1+m in [2^-½, 2^½)."""
+    """ln x to 1e-6 relative, and -88 for 0. The polynomial is a minimax fit to ln(1+m)/m for 1+m in [2^-½, 2^½)."""
     bits = i32(float_bits(x) - i32(0x3F3504F3))
     m = bits_float(i32((bits & i32(0x7FFFFF)) + i32(0x3F3504F3))) - f32(1)
     series = f32(-0.24909721) + m * (f32(0.20496383) + m * (f32(-0.18668127) + m * f32(0.1189625)))

@@ -1,0 +1,241 @@
+"""`Index`: the front that checks arguments, and hands the work to the parts below."""
+
+import math
+import os
+import threading
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from infoindex import checks
+from infoindex.corpus import Corpus, as_corpus
+from infoindex.divergences.space import Space
+from infoindex.errors import InputError
+from infoindex.ids import as_ids
+from infoindex.jit.threads import thread_count
+from infoindex.results import Contribution, Neighbours
+from infoindex.search.calibration import recalls
+from infoindex.search.settings import Accuracy, Settings
+from infoindex.storage import file
+from infoindex.storage.contents import Contents
+from infoindex.store import questions, report, searches
+from infoindex.store.snapshot import Snapshot
+
+
+class Index:
+    """Finds the nearest distributions. Make one with `Index.build` or `Index.open`.
+
+    Any number of threads may search it while others change it. Each call sees one whole state.
+
+    >>> index = Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
+    >>> ids, values = index.search([1, 3], k=2)
+    >>> ids.tolist(), values.round(4).tolist()
+    (['c', 'a'], [0.0, 0.0956])
+    """
+
+    def __init__(self, snapshot: Snapshot, /) -> None:
+        if not isinstance(snapshot, Snapshot):
+            raise TypeError("Make an index with Index.build(data) or Index.open(path).")
+        self._snapshot, self._changing = snapshot, threading.Lock()
+
+    @classmethod
+    def build(
+        cls,
+        data: Any,
+        divergence: str = "js",
+        ids: Any = None,
+        recall: float = 0.99,
+        seed: int = 0,
+        threads: int | None = None,
+        method: str = "auto",
+        projection: str = "auto",
+        dim: int | None = None,
+        *,
+        map_size: int | None = None,
+        degree: int | None = None,
+        build_effort: int | None = None,
+        smoothing: float = 0.0,
+        form: Any = None,
+    ) -> "Index":
+        """Indexes rows of counts or probabilities: an array, lists, SciPy sparse, a frame or a `Corpus`.
+
+        Args:
+            divergence: js, js_distance, hellinger, chi2, bhattacharyya, kl, reverse_kl or mahalanobis.
+            ids: Integers or strings. The default is the data's own names, or else the row numbers.
+            recall: The share of the true neighbours that a search finds, for queries that resemble the rows.
+            seed: Fixes the plan. With `threads=1` it fixes the graph too.
+            method: hnsw, scan, postings, or auto to choose by measuring.
+            projection: Of the graph's codes: none, gaussian, rademacher, sparse, hadamard, pca or auto.
+            dim: The dimensions to project to.
+            map_size: Features per coordinate of the minimax map.
+            degree: The most links that a node may have.
+            build_effort: hnswlib's ef_construction.
+            smoothing: For kl and reverse_kl: added to every share, after which rows are scaled to sum 1 again.
+            form: For mahalanobis: a positive semi-definite matrix. The default is the rows' inverse covariance.
+        """
+        corpus = as_corpus(data)[0]
+        if len(corpus) == 0:
+            raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
+        space = Space.fit(corpus, divergence, smoothing, form)
+        settings = Settings(recall, seed, method, projection, dim, map_size, degree, build_effort)
+        empty = Snapshot(space, settings.checked(space.divergence), (), False, 0, deepcopy(corpus.counting))
+        return Index(empty.adding(corpus, ids, thread_count(threads))[0])
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str], client: Any = None, *, verify: bool = True) -> "Index":
+        """Maps a saved index into memory. `verify=False` skips the checksums, and so does not read all of the file."""
+        return Index(Snapshot.restore(file.read(path, "index", verify), verify))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes one HDF5 file. Whatever happens meanwhile, `path` holds the old file or the new one."""
+        file.write(path, "index", self.__getstate__())
+
+    def search(
+        self,
+        queries: Any,
+        k: int = 10,
+        *,
+        effort: int | None = None,
+        recall: float | None = None,
+        exact: bool = False,
+        among: Any = None,
+        rerank: int | None = None,
+        threads: int | None = None,
+    ) -> Neighbours:
+        """The k nearest items to each query, best first, with their exact divergences.
+
+        Args:
+            effort: The work of a graph walk, instead of a recall: 10 is quick, 2,000 nearly exact.
+            recall: Overrides the recall that the index was built for.
+            exact: Finds all the true neighbours.
+            among: Limits the search to these ids, or to a mask in the order of `ids`.
+            rerank: With `effort`, how many candidates get their exact divergence. By default, as many as are in doubt.
+        """
+        snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
+        k, accuracy = (
+            checks.integer("k", k, 1, checks.MAX_K),
+            Accuracy.asked(snapshot.settings, effort, recall, exact, rerank),
+        )
+        found = searches.nearest(snapshot, snapshot.space.rows(corpus), k, accuracy, among, threads)
+        return Neighbours(found.ids[0], found.divergences[0]) if single else found
+
+    def within(self, queries: Any, radius: float, *, among: Any = None, threads: int | None = None) -> Any:
+        """Every item whose divergence is at most `radius`: a list with `Neighbours` for each query, or those of one.
+
+        >>> Index.build([[3, 1], [1, 3], [2, 1]], "chi2").within([[3, 1]], 0.1)[0].ids
+        array([0, 2])
+        """
+        snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
+        radius = checks.number("radius", radius, 0, math.inf)
+        found = searches.within(snapshot, snapshot.space.rows(corpus), radius, among, threads)
+        return found[0] if single else found
+
+    def neighbours_of(self, ids: Any, k: int = 10, **options: Any) -> Neighbours:
+        """Like `search`, for one stored item or several, each left out of its own result.
+
+        >>> Index.build([[1, 2], [2, 1], [1, 2]]).neighbours_of(0).ids
+        array([2, 1])
+        """
+        found = questions.neighbours_of(self._snapshot, as_ids(ids), k, **options)
+        return Neighbours(found.ids[0], found.divergences[0]) if np.isscalar(ids) else found
+
+    def knn_graph(self, k: int = 10, **options: Any) -> Neighbours:
+        """`neighbours_of` every item, in the order of `ids`."""
+        snapshot = self._snapshot
+        return questions.neighbours_of(snapshot, snapshot.ids(), k, **options)
+
+    def knn_matrix(self, k: int = 10, *, include_self: bool = False, **options: Any) -> Any:
+        """`knn_graph` as a SciPy CSR matrix of divergences, for UMAP, scanpy and scikit-learn.
+
+        Each row lists its nearest first, and stores its zeros. `include_self` puts the item before its k neighbours.
+        """
+        return questions.knn_matrix(self._snapshot, k, include_self, **options)
+
+    def measure_recall(self, queries: Any, k: int = 10, **options: Any) -> float:
+        """The share of their true k neighbours that `search` finds for these queries, with these options."""
+        frozen, same = Index(self._snapshot), {name: options.get(name) for name in ("among", "threads")}
+        found, truth = frozen.search(queries, k, **options), frozen.search(queries, k, exact=True, **same)
+        return float(recalls(*np.atleast_2d(found.divergences, truth.divergences)).mean()) if truth.ids.size else 1.0
+
+    def effort_for(self, recall: float | None = None, k: int = 10) -> int | None:
+        """The effort that `search` uses for this recall and k, or None if it searches exactly."""
+        snapshot = self._snapshot
+        accuracy = Accuracy.asked(snapshot.settings, recall=recall)
+        return searches.effort_for(snapshot, checks.integer("k", k, 1, checks.MAX_K), accuracy)
+
+    def explain(self, query: Any, id: int | str, top: int = 10) -> list[Contribution]:
+        """The features that contribute most to the divergence of one query from one item.
+
+        All the contributions add up to the divergence: for js_distance to its square, and for hellinger and
+        bhattacharyya to the squared Hellinger distance.
+
+        >>> Index.build([[1, 1, 0]], "chi2").explain([1, 1, 2], 0, top=1)
+        [Contribution(feature=2, contribution=0.5, query_share=0.5, item_share=0.0)]
+        """
+        return questions.explain(self._snapshot, as_corpus(query)[0], as_ids([id]), top)
+
+    def add(self, data: Any, ids: Any = None, *, threads: int | None = None) -> np.ndarray:
+        """Adds all the rows or none, and returns their ids. Named features may be new."""
+        corpus = as_corpus(data)[0]
+        with self._changing:
+            self._snapshot, added = self._snapshot.adding(corpus, ids, thread_count(threads))
+        return added
+
+    def remove(self, ids: Any, *, threads: int | None = None) -> None:
+        """Removes all of these items or none."""
+        with self._changing:
+            self._snapshot = self._snapshot.removing(ids, thread_count(threads))
+
+    def rows(self, ids: Any) -> Corpus:
+        """Stored items, scaled to sum 1. Under a singular Mahalanobis form, points at distance 0 from them."""
+        snapshot, wanted = self._snapshot, as_ids(ids)
+        matrix = snapshot.space.matrix(snapshot.rows_at(snapshot.locate(wanted)))
+        return Corpus(matrix, wanted.tolist(), snapshot.space.features.names, self.counting)
+
+    def info(self) -> dict[str, Any]:
+        """What was chosen and measured, fit for JSON. "summary" says it in words."""
+        return deepcopy(report.describe(self._snapshot))
+
+    @property
+    def ids(self) -> np.ndarray:
+        """Every item's id, in insertion order."""
+        return self._snapshot.ids()
+
+    @property
+    def features(self) -> list[str] | None:
+        return self._snapshot.space.features.names
+
+    @property
+    def width(self) -> int:
+        return self._snapshot.space.features.width
+
+    @property
+    def divergence(self) -> str:
+        return self._snapshot.space.divergence.name
+
+    @property
+    def counting(self) -> dict[str, Any] | None:
+        """How its text or sequences were counted. Pass it to `read` to count queries alike."""
+        return deepcopy(self._snapshot.counting)
+
+    def __len__(self) -> int:
+        return len(self._snapshot)
+
+    def __contains__(self, id: object) -> bool:
+        try:
+            return bool(self._snapshot.find(as_ids([id]))[0] >= 0)
+        except InputError:
+            return False
+
+    def __repr__(self) -> str:
+        return f"<Index: {report.describe(self._snapshot)['summary']}>"
+
+    def __getstate__(self) -> Contents:
+        with self._changing:
+            self._snapshot = snapshot = self._snapshot.compacted(thread_count(None))
+        return snapshot.contents()
+
+    def __setstate__(self, contents: Contents) -> None:
+        contents.arrays = {name: np.require(array, requirements="CAWE") for name, array in contents.arrays.items()}
+        self._snapshot, self._changing = Snapshot.restore(contents, verify=False), threading.Lock()

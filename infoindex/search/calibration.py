@@ -1,0 +1,141 @@
+"""Measures which effort gives which recall, so that a user can ask for the recall.
+
+Stored rows serve as queries. While one does, its node is hidden: the walk can neither find it nor pass through it.
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from infoindex import progress
+from infoindex.jit.threads import spread
+from infoindex.search import costs
+from infoindex.search.best import EVERY_ROW, Best, Stored
+from infoindex.search.exhaustive import Exhaustive
+from infoindex.search.graph import Graph
+from infoindex.storage.contents import Contents
+
+# k: the share of the probes used for it. A larger k costs more, and each query tells more.
+_SHARES = {1: 1.0, 3: 1.0, 10: 1.0, 30: 0.25, 100: 0.125, 300: 0.05, 1000: 0.025}
+KS = tuple(_SHARES)
+_STANDARD_ERRORS = 3.0
+_ENOUGH = 0.9997
+_STEP = 1.25  # from one effort to the next
+_TIMED = 48  # probes whose work is counted at every effort
+_BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
+
+
+def recalls(found: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Each query's recall, from sorted values. A tie with the k-th counts, but replaces no nearer neighbour."""
+    last = truth[:, -1:]
+    nearer_missed = (truth < last).sum(axis=1) - (found < last).sum(axis=1)
+    return np.minimum((found <= last).sum(axis=1), truth.shape[1] - nearer_missed) / truth.shape[1]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Rows of (k, effort, measured recall, recall less the margin for sampling error), in ascending order.
+
+    The rows for a k end where the graph stops being quicker than exact search.
+    """
+
+    table: np.ndarray
+    _efforts: dict[tuple[float, int], int | None] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def measure(cls, graph: Graph, exhaustive: Exhaustive, probes: np.ndarray, threads: int) -> "Calibration":
+        count, table = exhaustive.rows.shape[0], []
+        cost = exhaustive.nearest(probes[:_TIMED], min(10, count), threads)[1]
+        affordable = max(1000, int(_BUDGET * count / cost))
+        with progress.task("Measuring recall", len(KS)) as advance:
+            trial = None
+            for k, share in _SHARES.items():
+                if 2 * k < count:
+                    some = probes[: max(_TIMED, int(share * min(affordable, len(probes))))]
+                    trial = trial if trial and k <= trial.k else _Trial(graph, exhaustive, some, max(k, 10), threads)
+                    table += trial.ladder(k)
+                advance(1)
+        return cls(np.array(table, np.float64).reshape(-1, 4))
+
+    def effort(self, recall: float, k: int) -> int | None:
+        """The least effort that assures the recall, or None if exact search is the way."""
+        if (recall, k) not in self._efforts and len(self._efforts) < 4096:
+            self._efforts[recall, k] = self._effort(recall, k)
+        return self._efforts[recall, k] if (recall, k) in self._efforts else self._effort(recall, k)
+
+    def measured(self, effort: int, k: int) -> float:
+        """The recall that was measured at an effort, for one of KS."""
+        _, efforts, measured, _ = self.table[self.table[:, 0] == k].T
+        return float(np.interp(effort, efforts, measured))
+
+    def _effort(self, recall: float, k: int) -> int | None:
+        if k > KS[-1] or recall >= 1:
+            return None
+        above = KS[bisect_left(KS, k)]
+        below = above if above == k else KS[bisect_left(KS, k) - 1]
+        low, high = self._effort_at(recall, below), self._effort_at(recall, above)
+        if low is None or high is None:
+            return None
+        return math.ceil(low + (high - low) * (k - below) / max(1, above - below))
+
+    def _effort_at(self, recall: float, k: int) -> float | None:
+        _, efforts, _, assured = self.table[self.table[:, 0] == k].T
+        enough = np.flatnonzero(assured >= recall)
+        if len(enough) == 0:
+            return None
+        rungs = slice(max(enough[0] - 1, 0), enough[0] + 1)
+        return float(np.interp(recall, assured[rungs], efforts[rungs]))
+
+    def contents(self) -> Contents:
+        return Contents({}, {"table": self.table})
+
+    @classmethod
+    def restore(cls, contents: Contents) -> "Calibration":
+        table = contents.array("table", np.float64, (None, 4))
+        contents.check(
+            (table >= (1, 1, 0, 0)).all() and (table <= (KS[-1], 2**31, 1, 1)).all(), "a recall is out of range"
+        )
+        return cls(table)
+
+
+class _Trial:
+    """Probes and their true neighbours. A probe with copies is not hidden: its copies are its neighbours."""
+
+    def __init__(self, graph: Graph, exhaustive: Exhaustive, probes: np.ndarray, k: int, threads: int) -> None:
+        self.graph, self.k, self.threads = graph, k, threads
+        self.queries, self.stored = exhaustive.queries(probes), Stored(exhaustive.rows, EVERY_ROW, 0)
+        copied = np.isin(probes, np.concatenate((np.flatnonzero(graph.twins >= 0), graph.twins)))
+        self.hidden = np.where(copied, -1, probes).astype(np.int64)
+        best, self.exact_cost = exhaustive.nearest(probes, min(k + 1, exhaustive.rows.shape[0]), threads)
+        self.truth = np.where(copied[:, None], best.values[:, :-1], best.values[:, 1:])
+
+    def ladder(self, k: int) -> list[tuple[int, int, float, float]]:
+        """More effort only extends a walk, so a probe that has found all its neighbours need not walk again."""
+        count, rungs, effort = len(self.hidden), [], k
+        scores, timed = np.zeros(count), np.arange(min(_TIMED, count))
+        while effort < 2 * self.stored.rows.shape[0]:
+            scores[timed], cost = self._run(timed, k, effort)
+            if cost / len(timed) > self.exact_cost:
+                break
+            rest = len(timed) + np.flatnonzero(scores[len(timed) :] < 1)
+            scores[rest] = self._run(rest, k, effort)[0]
+            margin = _STANDARD_ERRORS * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
+            rungs.append((k, effort, scores.mean(), max(0, scores.mean() - margin)))
+            if scores.mean() >= _ENOUGH and (scores.min() == 1 or rungs[-1][3] >= _ENOUGH):
+                break
+            effort = math.ceil(effort * _STEP)
+        return rungs
+
+    def _run(self, which: np.ndarray, k: int, effort: int) -> tuple[np.ndarray, float]:
+        best = Best.empty(len(which), k)
+
+        def search(part: slice) -> float:
+            probes = which[part]
+            queries, hidden = self.queries.take(probes), self.hidden[probes]
+            _, visits, evaluated = self.graph.search(queries, self.stored, best.take(part), k, effort, None, hidden)
+            return costs.visits(self.graph.coder.code_bytes, visits) + costs.evaluations(self.stored.rows, evaluated)
+
+        cost = sum(spread(search, len(which), max(_TIMED // 2, 2560 // effort), self.threads))
+        return recalls(best.sorted().values, self.truth[which, :k]), cost

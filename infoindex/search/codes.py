@@ -1,0 +1,135 @@
+"""The compact codes that a walk reads, and the whole way from a row to its code.
+
+A code is a whole number of cache lines. It holds an item's levels, and in bits that those leave free, its float32 bias:
+
+- 7-bit levels take a byte each, and the top bits of the first 32 bytes spell the bias.
+- 4-bit levels fill all the low halves of the bytes, then the high ones; the last eight high halves spell the bias.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoindex.divergences.space import Space
+from infoindex.embedding.projections import Projection, restore_projection
+from infoindex.jit import inline, kernel
+from infoindex.jit.memory import LINE, aligned_zeros
+from infoindex.jit.scalars import bits_float, f32, i32
+from infoindex.jit.threads import spread
+from infoindex.jit.vectors import LANES, add_lanes, load, multiply_add, top_bits, zeros_for
+from infoindex.search.lifts import Lift, restore_lift
+from infoindex.search.quantiser import Probes, Quantiser, round_items, round_queries
+from infoindex.search.settings import MAX_DIM
+from infoindex.sparse import Rows, block_rows, take
+from infoindex.storage.contents import Contents
+
+BYTES, NIBBLES = 127, 15  # the highest level
+
+
+def code_bytes(dim: int, top: int) -> int:
+    needed = dim if top == BYTES else (dim + 9) // 2
+    return -(-needed // LINE) * LINE
+
+
+@inline
+def byte_product(codes: np.ndarray, row: int, weights: np.ndarray, query: int) -> np.int32:
+    total = zeros_for(codes)
+    for word in range(0, codes.shape[1], LANES):
+        total = multiply_add(total, load(codes, (row, word)) & 0x7F7F7F7F, load(weights, (query, word)))
+    return add_lanes(total)
+
+
+@inline
+def _nibble_product(codes: np.ndarray, row: int, weights: np.ndarray, query: int) -> np.int32:
+    total, words = zeros_for(codes), codes.shape[1]
+    for word in range(0, words, LANES):
+        both = load(codes, (row, word))
+        total = multiply_add(total, both & 0x0F0F0F0F, load(weights, (query, word)))
+        total = multiply_add(total, (both >> 4) & 0x0F0F0F0F, load(weights, (query, words + word)))
+    return add_lanes(total)
+
+
+@inline
+def estimate(codes: np.ndarray, row: int, probes: Probes, query: int) -> np.float32:
+    """The stand-in for the divergence of a query from an item."""
+    words = codes.shape[1]
+    if probes.weights.shape[1] == words:
+        product, bias = byte_product(codes, row, probes.weights, query), top_bits(load(codes, (row, 0)))
+    else:
+        product = _nibble_product(codes, row, probes.weights, query)
+        bias = i32(codes[row, words - 1] & 0xF0F0F0F0 | codes[row, words - 2] >> 4 & 0x0F0F0F0F)
+    return bits_float(bias) + f32(probes.constants[query]) - f32(probes.units[query]) * f32(product)
+
+
+@kernel
+def estimates(codes: np.ndarray, probes: Probes, out: np.ndarray) -> None:
+    """For each query, the estimates for its own run of the codes."""
+    for query in range(len(out)):
+        for place in range(out.shape[1]):
+            out[query, place] = estimate(codes, query * out.shape[1] + place, probes, query)
+
+
+def _pack(levels: np.ndarray, biases: np.ndarray, top: int) -> np.ndarray:
+    bias_bytes = biases.view(np.uint8).reshape(-1, 4)
+    if top == BYTES:
+        levels[:, :32] |= np.unpackbits(bias_bytes, axis=1, bitorder="little") << 7
+        return levels
+    levels[:, -8:-4], levels[:, -4:] = bias_bytes & 15, bias_bytes >> 4
+    low, high = np.split(levels, 2, axis=1)
+    return low | high << 4
+
+
+@dataclass(frozen=True)
+class Coder:
+    """Rows → lift → projection → quantiser."""
+
+    lift: Lift
+    projection: Projection
+    quantiser: Quantiser
+
+    @classmethod
+    def fit(cls, lift: Lift, projection: Projection, top: int, sample: Rows) -> "Coder":
+        return cls(lift, projection, Quantiser.fit(projection.apply(lift.items(sample)[0]), top, lift.inner))
+
+    @property
+    def code_bytes(self) -> int:
+        return code_bytes(self.projection.dim, self.quantiser.top)
+
+    @property
+    def slots(self) -> int:
+        """The levels that a code has room for."""
+        return self.code_bytes * (1 if self.quantiser.top == BYTES else 2)
+
+    def round(self, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The items' levels, biases and errors."""
+        lifted, offsets = self.lift.items(rows)
+        levels, (biases, errors) = np.zeros((rows.shape[0], self.slots), np.uint8), np.empty((2, rows.shape[0]), f32)
+        round_items(self.quantiser, self.projection.apply(lifted), offsets, levels, biases, errors)
+        return levels, biases, errors
+
+    def encode(self, rows: Rows, threads: int) -> np.ndarray:
+        codes = aligned_zeros((rows.shape[0], self.code_bytes), np.uint8)
+
+        def encode_block(part: slice) -> None:
+            levels, biases, _ = self.round(take(rows, part))
+            codes[part] = _pack(levels, biases, self.quantiser.top)
+
+        spread(encode_block, rows.shape[0], block_rows(rows), threads)
+        return codes.view(np.int32)
+
+    def probe(self, rows: Rows) -> Probes:
+        lifted, offsets = self.lift.queries(rows)
+        return round_queries(self.quantiser, self.projection.apply(lifted), offsets, self.slots)
+
+    def contents(self) -> Contents:
+        contents = Contents()
+        for name, part in (("lift", self.lift), ("projection", self.projection), ("quantiser", self.quantiser)):
+            contents.include(name, part.contents())
+        return contents
+
+    @classmethod
+    def restore(cls, contents: Contents, space: Space, width: int) -> "Coder":
+        lift = restore_lift(contents.part("lift"), space, width)
+        projection = restore_projection(contents.part("projection"), width * lift.size)
+        contents.check(projection.dim <= MAX_DIM and lift.size <= 64, "the codes are wider than any that are written")
+        return cls(lift, projection, Quantiser.restore(contents.part("quantiser"), projection.dim, lift.inner))

@@ -1,0 +1,34 @@
+"""What counted work costs, in rough nanoseconds on one core of a recent x86 CPU.
+
+The planner compares these and never reads a clock, so a busy machine cannot change a plan. Only the ratios matter.
+"""
+
+import numpy as np
+
+from infoindex.jit.memory import LINE
+from infoindex.sparse import Rows, entries_per_row
+
+
+def evaluations(rows: Rows, count: float) -> float:
+    """Exact divergences, each of a row that has to come from memory."""
+    per_entry = 8.0 if not isinstance(rows, np.ndarray) else 0.35 if rows.dtype == np.float32 else 1.2
+    return count * (50 + per_entry * entries_per_row(rows))
+
+
+def product(items: int, dim: int) -> float:
+    """One query's share of a scan's matrix product."""
+    return items * (0.1 + dim / 300)
+
+
+def postings(in_order: float, scattered: float) -> float:
+    """Entries of dense columns, and postings."""
+    return 0.1 * in_order + 0.8 * scattered
+
+
+def visits(code_bytes: int, count: float) -> float:
+    """Nodes of a graph whose codes are read."""
+    return count * (9 + 2.5 * code_bytes / LINE)
+
+
+def projection(entries: float, dim: int) -> float:
+    return entries * dim / 50

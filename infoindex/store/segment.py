@@ -1,0 +1,155 @@
+"""Rows that were added together, with their own graph, if they have one."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from infoindex.divergences.exact import queries_for
+from infoindex.divergences.space import Space
+from infoindex.ids import IdTable
+from infoindex.search.best import EVERY_ROW, Best, Stored
+from infoindex.search.calibration import Calibration
+from infoindex.search.exhaustive import BLOCK, Exhaustive
+from infoindex.search.graph import Graph
+from infoindex.search.planner import plan_graph, split_rows
+from infoindex.search.settings import Accuracy, Settings
+from infoindex.sparse import Rows, take
+from infoindex.storage.contents import Contents
+from infoindex.store.layout import arranged, pack_rows, unpack_rows
+
+
+class Route(NamedTuple):
+    """How one search goes through one segment. With no effort, it is exact."""
+
+    stored: Stored
+    wanted: int
+    effort: int | None
+    rerank: int | None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Rows with their ids. A removed row stays, masked, until the segment is compacted or built again.
+
+    Attributes:
+        alive: A mask of the rows that have not been removed, or EVERY_ROW.
+        size: How many those are.
+        built: How many rows there were when the segment was planned.
+    """
+
+    exhaustive: Exhaustive
+    ids: IdTable
+    graph: Graph | None
+    calibration: Calibration | None
+    alive: np.ndarray
+    size: int
+    built: int
+
+    @classmethod
+    def build(
+        cls, space: Space, rows: Rows, ids: np.ndarray, settings: Settings, may_link: bool, threads: int
+    ) -> "Segment":
+        exhaustive = Exhaustive(space, arranged(rows, space, settings))
+        segment = cls(exhaustive, IdTable(ids), None, None, EVERY_ROW, len(ids), len(ids))
+        plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if may_link else None
+        if plan is None:
+            return segment
+        return segment._with_graph(Graph.build(segment.rows, plan, settings.seed, threads), settings, threads)
+
+    @property
+    def rows(self) -> Rows:
+        return self.exhaustive.rows
+
+    @property
+    def length(self) -> int:
+        """The number of rows, removed ones included."""
+        return len(self.ids.ids)
+
+    @property
+    def method(self) -> str:
+        return "hnsw" if self.graph else "scan" if isinstance(self.rows, np.ndarray) else "postings"
+
+    def living(self) -> tuple[Rows, np.ndarray]:
+        """The rows and ids that have not been removed."""
+        if self.size == self.length:
+            return self.rows, self.ids.ids
+        return take(self.rows, np.flatnonzero(self.alive)), self.ids.ids[self.alive]
+
+    def find(self, ids: np.ndarray) -> np.ndarray:
+        """The row of each id, or -1."""
+        rows = self.ids.find(ids)
+        return np.where(self.alive[rows], rows, -1) if len(self.alive) else rows
+
+    def without(self, rows: np.ndarray) -> "Segment":
+        alive = self.alive.copy() if len(self.alive) else np.ones(self.length, bool)
+        alive[rows] = False
+        return replace(self, alive=alive, size=self.size - len(rows))
+
+    def compacted(self, settings: Settings, threads: int) -> "Segment":
+        """Drops the removed rows. The graph is mended, and its recall measured again."""
+        if self.size == self.length:
+            return self
+        rows, ids = self.living()
+        segment = Segment(
+            Exhaustive(self.exhaustive.space, rows), IdTable(ids), None, None, EVERY_ROW, self.size, self.built
+        )
+        return (
+            segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
+            if self.graph
+            else segment
+        )
+
+    def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
+        probes = split_rows(self.length, settings.seed)[0]
+        return replace(self, graph=graph, calibration=Calibration.measure(graph, self.exhaustive, probes, threads))
+
+    def route(self, first: int, allowed: np.ndarray, count: int, k: int, accuracy: Accuracy) -> Route:
+        """For k neighbours among the `count` rows that `allowed` picks.
+
+        A walk knows nothing of filters. It looks for so many nodes that k allowed ones are nearly always among them,
+        and to half the usual misses, because those k may be the hardest. Where they are not, exact search steps in.
+        """
+        stored, (recall, effort, rerank), wanted = Stored(self.rows, allowed, first), accuracy, k
+        if self.calibration is None or count <= k or (recall == 1 and effort is None):
+            return Route(stored, k, None, None)
+        if count < self.length:
+            if self.exhaustive.is_direct(BLOCK, count):
+                return Route(stored, k, None, None)
+            share = count / self.length
+            wanted = min(
+                k + self.length - count, math.ceil((k + 3 * math.sqrt(k * (1 - share)) + 1) / share), self.length
+            )
+            recall, effort = (1 + recall) / 2, effort and effort * wanted // k
+        return Route(stored, wanted, effort or self.calibration.effort(recall, wanted), rerank and rerank * wanted // k)
+
+    def search(self, space: Space, rows: Rows, route: Route, best: Best) -> None:
+        queries = queries_for(space.measure, rows, self.rows)
+        if route.effort is None or self.graph is None:
+            self.exhaustive.search(queries, route.stored, best)
+            return
+        unserved = self.graph.search(queries, route.stored, best, route.wanted, route.effort, route.rerank).unserved
+        if len(unserved):
+            rest = best.take(unserved)
+            self.exhaustive.search(queries.take(unserved), route.stored, rest)
+            best.values[unserved], best.items[unserved] = rest
+
+    def contents(self) -> Contents:
+        contents = Contents({"built": self.built})
+        for name, part in ("rows", pack_rows(self.rows)), ("ids", self.ids.contents()):
+            contents.include(name, part)
+        if self.graph and self.calibration:
+            contents.include("graph", self.graph.contents())
+            contents.include("recall", self.calibration.contents())
+        return contents
+
+    @classmethod
+    def restore(cls, contents: Contents, space: Space, named: bool, verify: bool) -> "Segment":
+        rows = unpack_rows(contents.part("rows"), space, verify)
+        count, graph, calibration = rows.shape[0], None, None
+        if "graph" in contents.settings:
+            graph = Graph.restore(contents.part("graph"), space, rows)
+            calibration = Calibration.restore(contents.part("recall"))
+        ids, built = IdTable.restore(contents.part("ids"), count, named), contents.integer("built", count, 2**31)
+        return cls(Exhaustive(space, rows), ids, graph, calibration, EVERY_ROW, count, built)
