@@ -67,7 +67,9 @@ def parse_npz(source: Source, options: Options) -> Pieces:
         else:
             matrix = load(choose_array({name: declared(name) for name in members}, source, options))
             matrix = matrix.reshape(table_shape(matrix.shape, matrix.dtype))
-        names = {name: load(name) for name in ("ids", "features") if name in members and len(declared(name)[0]) == 1}
+        names: dict[str, np.ndarray] = {
+            name: load(name) for name in ("ids", "features") if name in members and len(declared(name)[0]) == 1
+        }
         fitting = {name: as_names(array) for name, array in fitting_names(names, matrix.shape, source).items()}
     yield Corpus(matrix, fitting.get("ids"), list(map(str, fitting["features"])) if "features" in fitting else None)
 

@@ -15,7 +15,7 @@ _EVERYDAY = {
     "cp950": range(0xA4, 0xC7),
 }
 _PAGES = (*_LATIN, "cp1251", "cp1253", *_EVERYDAY, "cp1255", "cp1256", "cp874")  # a tie goes to the earlier
-_WORD = re.compile(r"[^\x00-@\[-`{-\x7f\s«»–—‘’“”„…°×±·€™®©]+")
+_WORD = re.compile(r"[^\x00-@\[-`{-\x7f\s«»–—‘’“”„…°×€™®]+")
 _ENOUGH_BYTES = 200
 
 
@@ -49,6 +49,6 @@ def _is_natural(word: str, page: str) -> bool:
         return all(len(code) == 2 and (code[0] in _EVERYDAY[page] or code[0] in (0xA1, 0xA3)) for code in codes)
     if page in _LATIN:
         word = word.rstrip("²³").lstrip("¿¡")
-        return word in ("", "£", "§") or (word.isalpha() and len(foreign) <= max(1, 0.75 * len(word)))
+        return word in ("", "£", "§", "±", "·", "©") or (word.isalpha() and len(foreign) <= max(1, 0.75 * len(word)))
     cased = word.islower() or word.istitle() or word.isupper() or word.lower() == word.upper()
     return len(foreign) == len(word) and cased and (word.isalpha() or page == "cp874")  # Thai has combining vowels

@@ -5,13 +5,9 @@ from itertools import pairwise
 
 from infoindex.errors import InputError
 from infoindex.readers.cells import Row
-from infoindex.readers.header import is_name_heading
-from infoindex.readers.long import COUNT_HEADING, FEATURE_HEADING
+from infoindex.readers.headings import ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
 from infoindex.readers.numbers import is_number, is_word
 from infoindex.readers.options import Options, flag, listed
-
-_ANNOTATION = re.compile(r"(?i)taxonomy|consensus ?lineage|additional_species|description|notes?|comments?")
-_TAXON_NUMBER = re.compile(r"(?i)ncbi[ _]?tax[ _]?id|clade_taxid")  # MetaPhlAn's
 
 
 class Columns:
@@ -42,9 +38,9 @@ class Columns:
         """Whether over `share` of the column is words. A column of counts with a bad cell is not."""
         heading, cells = self.heading(column) or "", self.cells(column)
         words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-        if _TAXON_NUMBER.fullmatch(heading) or (_ANNOTATION.fullmatch(heading) and (words or not numbers)):
+        if TAXON_NUMBER.fullmatch(heading) or (ANNOTATION.fullmatch(heading) and (words or not numbers)):
             return True
-        if words and heading and is_name_heading(heading) and column == self.kept[-1]:
+        if heading and is_name_heading(heading) and (words or (ID.fullmatch(heading) and not self.repeats(column))):
             return True
         return words > share * (words + numbers)
 
@@ -58,23 +54,23 @@ class Columns:
             )
         if len(columns) != 3 or self.options.format not in (None, "long"):
             return None
-        counts = [column for column in columns if self.is_headed(column, COUNT_HEADING)]
+        counts = [column for column in columns if self.is_headed(column, COUNT)]
         if len(counts) == 1 and (counts[0] == columns[0] or self.repeats(columns[0])):
             columns = [column for column in columns if column != counts[0]] + counts
         item, feature, count = columns
         if self.options.format is None and not self._looks_long(item, feature, count):
             return None
-        swapped = self.is_headed(item, FEATURE_HEADING) and not self.is_headed(feature, FEATURE_HEADING)
+        swapped = self.is_headed(item, FEATURE) and not self.is_headed(feature, FEATURE)
         return [feature, item] if swapped and self.options.items is None else [item, feature], [count]
 
     def _looks_long(self, item: int, feature: int, count: int) -> bool:
         if self.is_text(count) or self.options.names is False:
             return False
-        if self.is_text(feature, 0.5):
-            return not self.is_headed(feature, _TAXON_NUMBER) and not self.is_row_number(item)
-        if self.is_headed(count, COUNT_HEADING) and not self.is_headed(feature, COUNT_HEADING):
-            named = self.is_headed(feature, FEATURE_HEADING) or is_name_heading(self.heading(item) or "")
-            return named and (self.is_headed(feature, FEATURE_HEADING) or self.repeats(item))
+        if self.is_text(feature, 0.5) and (self.repeats(item) or any(map(is_word, self.cells(feature)))):
+            return not self.is_headed(feature, TAXON_NUMBER) and not self.is_row_number(item)
+        if self.is_headed(count, COUNT) and not self.is_headed(feature, COUNT):
+            named = self.is_headed(feature, FEATURE) or is_name_heading(self.heading(item) or "")
+            return named and (self.is_headed(feature, FEATURE) or self.repeats(item))
         places = [(row.cell(item), row.cell(feature)) for row in self.body]
         if self.headings is None and len(places) >= 10 and all(a.isdigit() and b.isdigit() for a, b in places):
             order = [(len(a), a) for a, _ in places]
@@ -113,7 +109,7 @@ class Columns:
         if len(self.kept) == 1:
             return False
         headed = heading is not None and is_name_heading(heading)
-        if headed and (not self.repeats(column) or heading.lower() == "id" or any(map(is_word, cells))):
+        if headed and (not self.repeats(column) or heading in ("id", "ID", "Id") or any(map(is_word, cells))):
             return True
         if headed or self._rises(cells):
             raise InputError(

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -128,21 +128,22 @@ def _transcoded(raw: Iterable[bytes], encoding: str) -> Iterator[bytes]:
 
 
 def _whole_lines(raw: Iterable[bytes]) -> Iterator[bytes]:
-    """Cuts at line ends, and turns each into a newline."""
-    held: list[bytes | memoryview] = []
+    """Cuts at line ends, and turns each into a newline. A small file comes as one chunk."""
+    held: list[bytes] = []
     after_return = False
-    for data in raw:
-        if after_return and data:
-            data, after_return = data.removeprefix(b"\n"), False
+    for data, following in pairwise(chain(filter(None, raw), [b""])):
+        data, after_return = data.removeprefix(b"\n") if after_return else data, data.endswith(b"\r")
         if b"\r" in data:
-            after_return = data.endswith(b"\r")
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if end := data.rfind(b"\n") + 1:
+        if not following:
+            last = b"".join((*held, data)).removesuffix(b"\x1a")  # Ctrl-Z ends files from DOS
+            if last:
+                yield last if last.endswith(b"\n") else last + b"\n"
+        elif end := data.rfind(b"\n") + 1:
             yield b"".join((*held, memoryview(data)[:end]))
-            held = []
-        held.append(data[end:])
-    if rest := b"".join(held).removesuffix(b"\x1a"):  # Ctrl-Z ends files from DOS
-        yield rest + b"\n"
+            held = [data[end:]]
+        else:
+            held.append(data)
 
 
 def _as_utf8(data: bytes, encoding: str, line: int) -> bytes:

@@ -6,15 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from infoindex.errors import InputError
-from infoindex.frames import ID_HEADING
 from infoindex.readers.cells import SPACE, Row, Sample
+from infoindex.readers.headings import is_name_heading
 from infoindex.readers.numbers import is_fraction, is_number, is_word
 from infoindex.readers.options import Options, flag
 from infoindex.readers.source import Source
 
-_NAME_HEADING = re.compile(
-    r"(?i)(.*[ _.-])?names?|samples?|items?|doc(ument)?|otu|asv|taxon|gene|cell|barcode|index|row|subject|patient|site"
-)
 _PROSE = re.compile(r"(?i)\b(by|of|from|with|for|this|is|on)\b|:$")
 
 
@@ -32,11 +29,6 @@ class _Shape(NamedTuple):
     numeric: list[int]  # columns
     usual: int  # length
     longest: int
-
-
-def is_name_heading(heading: str) -> bool:
-    heading = heading.lstrip("#").strip()
-    return bool(not heading or ID_HEADING.fullmatch(heading) or _NAME_HEADING.fullmatch(heading))
 
 
 def find_top(sample: Sample, source: Source, options: Options) -> Top:

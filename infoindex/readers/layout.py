@@ -1,18 +1,18 @@
 """The layout of a delimited table: where its data starts, and what each column is for."""
 
-import re
 from collections import Counter
 from typing import NamedTuple
+
+import numpy as np
 
 from infoindex.errors import InputError
 from infoindex.readers.cells import sample
 from infoindex.readers.columns import Columns
 from infoindex.readers.header import Top, find_top
+from infoindex.readers.headings import TOTAL
 from infoindex.readers.numbers import is_number
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.source import Source
-
-_TOTAL = re.compile(r"(?i)(grand |row )?totals?|sum")
 
 
 class Layout(NamedTuple):
@@ -33,6 +33,13 @@ class Layout(NamedTuple):
         return f"Line {line:,}, column {column + 1:,}{heading}"
 
 
+class Batch(NamedTuple):
+    """Some parsed rows."""
+
+    labels: list[list[str]]  # one list for each of `Layout.labels`
+    matrix: np.ndarray
+
+
 def find_layout(source: Source, options: Options) -> Layout:
     delimiter, rows = sample(source, options)
     if not rows:
@@ -50,7 +57,7 @@ def find_layout(source: Source, options: Options) -> Layout:
     if top.header is not None and headings is not None:
         if unnamed := [column for column in values if not headings[column]]:
             raise InputError(f"{layout.place(top.header.line, unnamed[0])} has no heading. Name it, or remove it.")
-        if len(labels) < 2 and _TOTAL.fullmatch(headings[values[-1]]):
+        if len(labels) < 2 and TOTAL.fullmatch(headings[values[-1]]):
             total = headings[values[-1]]
             source.note(f"The column {total!r} is read like the others. {flag('skip_columns', total)} leaves it out.")
     used = {*labels, *values}

@@ -1,6 +1,5 @@
 """Long tables: one row for each (item, feature, count)."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,9 +7,6 @@ import numpy as np
 
 from infoindex.corpus import Corpus
 from infoindex.readers.pieces import from_entries
-
-COUNT_HEADING = re.compile(r"(?i)n|tf|(.*[ _.])?(counts?|value|abundance|freq(uency)?|weight|reads|proportion|gamma)")
-FEATURE_HEADING = re.compile(r"(?i)(feature|word|term|token|topic|gene|otu|asv|taxon|species|kmer|variable)([ _.]?id)?")
 
 
 def pivot(parts: Iterable[tuple[Sequence[Any], Sequence[Any], np.ndarray]]) -> Corpus:

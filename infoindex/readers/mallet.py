@@ -59,7 +59,7 @@ def parse(source: Source, options: Options) -> Pieces:
     if _has_pairs(sampled):
         corpus = _from_pairs(rows, numbers, options)
     else:
-        width = len(sampled[0].cells)
+        width = max(len(sampled[0].cells), 3)
         layout = Layout(delimiter, start, width, width, None, [1], list(range(2, width)))
         batches = delimited.by_rows(rows, layout, numbers)
         corpus = joined(Corpus(matrix, ids, noun="documents") for (ids,), matrix in batches)

@@ -2,19 +2,21 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from infoindex import frames
 from infoindex.corpus import Corpus
 from infoindex.errors import InputError, require
 from infoindex.readers import limits
+from infoindex.readers.headings import ID
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Pieces, Shelf
+from infoindex.readers.roles import SAMPLE_ROWS, Roles, assemble, assign_roles
 from infoindex.readers.source import Source
 
-_BATCH_CELLS = 1 << 22
+_BATCH_BYTES = 1 << 25
 
 
 def recognise(source: Source, options: Options) -> bool:
@@ -22,47 +24,54 @@ def recognise(source: Source, options: Options) -> bool:
 
 
 def parse(source: Source, options: Options) -> Pieces:
+    with _opened(source) as file:
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
+        if starts[-1] == 0:
+            return
+        entries = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
+        size = 8 * max(entries, starts[-1] * file.metadata.num_columns)
+        limits.check_declared(size, source.size, f"{starts[-1]:,} rows")
+        limits.check_declared(sum(group.total_byte_size for group in groups), source.size, "row groups")
+        columns = _Columns(next(file.iter_batches(SAMPLE_ROWS)), options)
+        if len(columns.roles.labels) == 2:
+            yield columns.corpus(file.read(), 0)
+            return
+
+    def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
+        step = min(step, max(256, _BATCH_BYTES * starts[-1] // size))
+        with _opened(source) as file:
+            for row, batch in _batches(file, starts, start, stop, step):
+                yield columns.corpus(batch, row)
+
+    yield Shelf(starts[-1], size, fetch)
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    """Buffered reads keep memory bounded even if all rows are in one group."""
     parquet = require("pyarrow.parquet", "tables", "Reading Parquet")
     with (
         limits.parsing("a Parquet file"),
         parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
     ):
-        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
-        entries = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
-        size = 8 * max(entries, starts[-1] * file.metadata.num_columns)
-        limits.check_declared(size, source.size, f"{starts[-1]:,} rows")
-        limits.check_declared(sum(group.total_byte_size for group in groups), source.size, "row groups")
-        if starts[-1] == 0:
-            return
-        columns = _Columns(next(file.iter_batches(1000)), options)
+        yield file
 
-    def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
-        step = min(step, max(256, _BATCH_CELLS * starts[-1] * 8 // size))
-        with (
-            limits.parsing("a Parquet file"),
-            parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
-        ):
-            for group, row in enumerate(starts[:-1]):
-                if row < stop and starts[group + 1] > start:
-                    for batch in file.iter_batches(step, [group]):
-                        low, high = max(start - row, 0), min(stop - row, len(batch))
-                        if low < high:
-                            yield columns.corpus(batch[low:high], row + low)
-                        row += len(batch)
-                        if row >= stop:
-                            break
 
-    if len(columns.roles.labels) < 2:
-        yield Shelf(starts[-1], size, fetch)
-        return
-    with limits.parsing("a Parquet file"):
-        corpus = columns.corpus(parquet.ParquetFile(source.plain).read(), 0)
-    yield corpus
+def _batches(file: Any, starts: list[int], start: int, stop: int, step: int) -> Iterator[tuple[int, Any]]:
+    """The rows from `start` up to `stop`, in batches with their first row's number. Groups begin at `starts`."""
+    for group, row in enumerate(starts[:-1]):
+        if row < stop and starts[group + 1] > start:
+            for batch in file.iter_batches(step, [group]):
+                if row + len(batch) > start:
+                    yield max(row, start), batch[max(start - row, 0) : stop - row]
+                row += len(batch)
+                if row >= stop:
+                    break
 
 
 def from_arrow(table: Any) -> Corpus:
-    return _Columns(table[:1000], Options()).corpus(table, 0)
+    return _Columns(table[:SAMPLE_ROWS], Options()).corpus(table, 0)
 
 
 def to_matrix(table: Any, dtype: np.dtype) -> np.ndarray:
@@ -96,8 +105,9 @@ class _Columns:
             self.roles = _vector_roles(headings, kinds, bool(self.index))
             self.width = len(first.column(self.kept[self.roles.values[0]])[0].as_py() or ())
         else:
-            self.roles = frames.assign_roles(headings, kinds, bool(self.index), options.names)
-            frames.check_text_columns(headings, kinds, self.roles, lambda i: first.column(self.kept[i]).to_pylist())
+            self.roles = assign_roles(
+                headings, kinds, lambda i: first.column(self.kept[i]).to_pylist(), bool(self.index), options.names
+            )
         self.index = self.index or numbering
         self.features = None if self.is_vector else [headings[i] for i in self.roles.values]
         if self.features == list(map(str, range(len(self.roles.values)))) and first.schema.metadata:
@@ -119,7 +129,7 @@ class _Columns:
         if self.index and not labels:
             levels = [table.column(i).to_pylist() for i in self.index]
             labels = [levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))]
-        return frames.assemble(matrix, labels, self.features, self.roles.notes, first_row)
+        return assemble(matrix, labels, self.features, self.roles.notes, first_row)
 
     def _vectors(self, column: Any, first_row: int) -> np.ndarray:
         from pyarrow import compute
@@ -144,15 +154,13 @@ def _plain(table: Any) -> np.ndarray:
     return to_matrix(table, np.dtype(np.float32 if kinds == {pyarrow.float32()} else np.float64))
 
 
-def _vector_roles(headings: list[str], kinds: list[str], named: bool) -> frames.Roles:
-    ids = [
-        i for i, kind in enumerate(kinds) if kind in ("text", "integer") and frames.ID_HEADING.fullmatch(headings[i])
-    ]
+def _vector_roles(headings: list[str], kinds: list[str], named: bool) -> Roles:
+    ids = [i for i, kind in enumerate(kinds) if kind in ("text", "integer") and ID.fullmatch(headings[i])]
     labels = [] if named else (ids or [i for i, kind in enumerate(kinds) if kind == "text"])[:1]
     vector = kinds.index("vector")
     unused = [heading for i, heading in enumerate(headings) if i != vector and i not in labels]
     notes = (f"Read the lists in {headings[vector]!r}, and left out {listed(unused)}.",) if unused else ()
-    return frames.Roles(labels, [vector], notes)
+    return Roles(labels, [vector], notes)
 
 
 def _kind(type_: Any) -> str:

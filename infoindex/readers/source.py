@@ -20,7 +20,7 @@ from infoindex.readers import limits
 from infoindex.readers.options import Options
 
 _FIRST_CHUNK = 1 << 16  # small, since every format looks at it
-_LARGEST_CHUNK = 1 << 24
+_LARGEST_CHUNK = 1 << 22
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
 
 Found = TypeVar("Found")
@@ -94,6 +94,8 @@ class Source:
 
     @cached_property
     def is_packed(self) -> bool:
+        if self.path.is_dir():
+            return False
         with self.path.open("rb") as file, _unpacked(file) as stream:
             return stream is not file
 
