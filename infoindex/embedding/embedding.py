@@ -63,8 +63,8 @@ class Embedding(Transformer):
     def jl_dim(n: int, epsilon: float) -> int:
         """A `dim` at which a random projection keeps all squared distances among `n` rows within 1 ± `epsilon`.
 
-        This is the Johnson-Lindenstrauss bound 6·ln(n) / (ε²/2 − ε³/3), as Achlioptas proves it for "gaussian" and
-        "rademacher". It fails with probability 1/n at most. Most pairs need far fewer dimensions.
+        This is the Johnson-Lindenstrauss bound 6·ln(n) / (ε²/2 − ε³/3). With "gaussian" or "rademacher" it fails with
+        probability 1/n at most. A typical pair needs far fewer dimensions.
 
         >>> Embedding.jl_dim(10_000, 0.25)
         2123

@@ -52,7 +52,10 @@ class Encoder:
             return embed(rows, self.feature_map, self.projection, threads)
         features = len(to_sparse(rows).values) * self.feature_map.size
         checks.fits_in_memory(8 * features, f"A table of {features:,} features", "Add a projection.")
-        return to_sparse(self.feature_map.apply(rows)).to_scipy()
+        mapped = to_sparse(self.feature_map.apply(rows))
+        if features < 2**31:  # SciPy would widen the columns to int64 too, which scikit-learn's linear models refuse
+            mapped = mapped._replace(starts=mapped.starts.astype(np.int32))
+        return mapped.to_scipy()
 
     def _matched_rows(self, corpus: Corpus) -> Rows:
         """The rows scaled to sum 1 over all their features, known or not, with the known ones in their places."""

@@ -50,6 +50,7 @@ def test_forms_of_input():
     np.testing.assert_array_equal(embedding.transform(rows[3].tolist()), vectors[3])
     np.testing.assert_allclose(embedding.transform(np.asfortranarray(rows * 1e300)), vectors, atol=1e-6)
     np.testing.assert_array_equal(embedding.transform(sparse.coo_array(rows)).toarray(), vectors)
+    assert embedding.transform(sparse.csr_array(rows)).indices.dtype == np.int32
     assert embedding.distortion(sparse.csr_array(rows)) == pytest.approx(embedding.distortion(rows))
     assert embedding.transform(rows[:0]).shape == (0, 180)
 

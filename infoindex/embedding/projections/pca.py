@@ -47,7 +47,7 @@ def _axes(centred: np.ndarray, dim: int) -> np.ndarray:
 
 
 def _randomised_axes(table: Any, centre: np.ndarray, dim: int, seed: int) -> np.ndarray:
-    """Subspace iteration (Halko, Martinsson and Tropp, Algorithm 4.4), which never makes a sparse table dense."""
+    """Subspace iteration (Halko, Martinsson and Tropp), which never makes a sparse table dense."""
     if isinstance(table, np.ndarray):  # centring first loses fewer digits
         table, centre = table - centre, np.zeros_like(centre)
     basis = np.random.default_rng(seed).standard_normal((len(centre), dim + _SPARE_DIRECTIONS), np.float32)
