@@ -1,6 +1,7 @@
 """Limits, and checks of the options that users pass."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 
 from infoindex.errors import InputError
@@ -26,9 +27,10 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 def number(name: str, value: object, low: float, high: float, *, above: bool = False) -> float:
     """`value` as a float from `low` to `high`; with `above`, `low` itself is refused."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        result = float(value)
-        if low < result <= high or (result == low and not above):
-            return result
+        with suppress(OverflowError):
+            result = float(value)
+            if low < result <= high or (result == low and not above):
+                return result
     span = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
     raise InputError(f"{name} must be a number {span}, not {value!r}.")
 

@@ -58,6 +58,8 @@ def is_sparse(data: object) -> bool:
 
 def as_corpus(data: Any) -> tuple[Corpus, bool]:
     """`data` as a corpus with a real 2-D matrix, and whether it was a single 1-D row."""
+    if type(data) is np.ndarray and data.dtype.kind == "f" and data.ndim == 1 and len(data):
+        return Corpus(data[None]), True  # one query at a time, where microseconds count
     if not isinstance(data, Corpus):
         frame = _from_frame(data)
         data = Corpus(data) if frame is None else frame
@@ -77,14 +79,23 @@ def as_corpus(data: Any) -> tuple[Corpus, bool]:
     for names, size, what in ((data.ids, matrix.shape[0], "rows"), (data.features, matrix.shape[1], "columns")):
         if names is not None and len(names) != size:
             raise InputError(f"There are {len(names):,} names for {size:,} {what}. Give one name for each.")
-    return Corpus(matrix, data.ids, data.features, data.counting, data.notes, data.noun), single
+    ids, features = _as_list(data.ids), _as_list(data.features)
+    return Corpus(matrix, ids, features, data.counting, data.notes, data.noun), single
+
+
+def _as_list(names: Any) -> Any:
+    if isinstance(names, set | frozenset):
+        raise InputError("Names must be in the order of their rows or columns, and a set has no order. Give a list.")
+    if names is None or isinstance(names, list):
+        return names
+    return names.tolist() if hasattr(names, "tolist") else list(names)
 
 
 def _as_array(data: Any) -> np.ndarray:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise InputError(f"Expected numbers, but got {data!r:.80}. To read a file, pass infoindex.read(path).")
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
-        return data.astype(np.float64).filled(np.nan)  # a masked entry is missing, and is reported like a NaN
+        return np.ma.filled(data.astype(np.float64), np.nan)  # a masked entry is missing, and is reported like a NaN
     try:
         array = np.asarray(data)
     except ValueError:

@@ -1,31 +1,39 @@
 """The columns of an index, and how other data's columns are matched to them by name."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from infoindex import checks
 from infoindex.corpus import Corpus
 from infoindex.errors import InputError
-from infoindex.sparse import Rows, SparseRows, to_sparse
+from infoindex.sparse import Rows, SparseRows, to_sparse, widen
 from infoindex.storage.contents import Contents
 from infoindex.storage.texts import pack_texts, unpack_texts
 
 
 class Features:
-    """`width` columns, named or not.
+    """`width` columns, named or not, and how text or sequences were counted into them, if they were.
 
     A widened copy appends to the same list and dictionary, so that adding a word does not copy the vocabulary.
     Whatever lies at `width` or beyond is not part of this one.
     """
 
-    def __init__(self, width: int, names: list[str] | None = None, places: dict[str, int] | None = None) -> None:
-        self.width, self._names = width, names
+    def __init__(
+        self,
+        width: int,
+        names: list[str] | None = None,
+        counting: dict[str, Any] | None = None,
+        places: dict[str, int] | None = None,
+    ) -> None:
+        self.width, self._names, self.counting = width, names, counting
         self._places = places or dict(zip(names or (), range(width), strict=False))
 
     @classmethod
     def of(cls, corpus: Corpus) -> "Features":
-        return cls(corpus.matrix.shape[1], None if corpus.features is None else _distinct_names(corpus))
+        names = None if corpus.features is None else _distinct_names(corpus)
+        return cls(corpus.matrix.shape[1], names, _checked(corpus.counting))
 
     @property
     def named(self) -> bool:
@@ -40,12 +48,12 @@ class Features:
 
     def match(self, corpus: Corpus) -> np.ndarray | None:
         """Where each of the corpus's columns goes, unknown ones from `width` on. None if all stay in place."""
+        if corpus.counting is not None:
+            from infoindex.readers.counting import check_alike
+
+            check_alike(self.counting, _checked(corpus.counting))
         if self._names is None or corpus.features is None:
-            if corpus.matrix.shape[1] != self.width:
-                raise InputError(
-                    f"Row 0 has {corpus.matrix.shape[1]:,} columns, but {self.width:,} are expected. Give the same "
-                    "features in the same order, or name them on both sides so that they can be matched."
-                )
+            self._check_width(corpus)
             return None
         if len(corpus.features) == self.width and corpus.features == self._names:
             return None
@@ -62,7 +70,11 @@ class Features:
     def widened(self, corpus: Corpus) -> "Features":
         """These features followed by the corpus's unknown ones. Only the newest copy may be widened."""
         if self._names is None or corpus.features is None:
-            return self
+            self._check_width(corpus)
+            width = corpus.matrix.shape[1]
+            return self if width <= self.width else Features(width, None, self.counting)
+        if self.counting is None or self.counting != corpus.counting:
+            self.match(corpus)  # a text may well have only new words, but a table of only new features is a mistake
         names = _distinct_names(corpus)
         new = [name for name, column in zip(names, self._columns(names), strict=True) if column >= self.width]
         if not new:
@@ -71,13 +83,27 @@ class Features:
             del self._places[name]
         self._names[self.width :] = new
         self._places.update(zip(new, range(self.width, len(self._names)), strict=True))
-        return Features(len(self._names), self._names, self._places)
+        return Features(len(self._names), self._names, self.counting, self._places)
+
+    def _check_width(self, corpus: Corpus) -> None:
+        """A file of numbered features is only as wide as the highest that occurs in it."""
+        width = corpus.matrix.shape[1]
+        if width == self.width:
+            return
+        from infoindex.readers.counting import is_open_ended
+
+        may_grow = is_open_ended(self.counting) and not self.named
+        if not (is_open_ended(corpus.counting) and (width < self.width or may_grow)):
+            raise InputError(
+                f"Row 0 has {width:,} columns, but {self.width:,} are expected. Give the same features in the same "
+                "order, or name them on both sides so that they can be matched."
+            )
 
     def _columns(self, names: list[str]) -> np.ndarray:
         return np.array([self._places.get(name, self.width) for name in names], np.int64)
 
     def contents(self) -> Contents:
-        contents = Contents({"width": self.width, "named": self.named})
+        contents = Contents({"width": self.width, "named": self.named, "counting": self.counting})
         if self._names is not None:
             contents.include("names", pack_texts(self._names[: self.width]))
         return contents
@@ -85,11 +111,24 @@ class Features:
     @classmethod
     def restore(cls, contents: Contents) -> "Features":
         width = contents.integer("width", 1, checks.MAX_WIDTH)
+        counting = contents.setting("counting", dict, type(None))
+        try:
+            counting = _checked(counting)
+        except InputError:
+            contents.refuse(f"its features were counted in an unknown way, {counting!r:.100}")
         if not contents.setting("named", bool):
-            return cls(width)
-        features = cls(width, unpack_texts(contents.part("names"), width))
+            return cls(width, None, counting)
+        features = cls(width, unpack_texts(contents.part("names"), width), counting)
         contents.check(len(features._places) == width, "a feature's name is repeated")
         return features
+
+
+def _checked(counting: Any) -> dict[str, Any] | None:
+    if counting is None:
+        return None
+    from infoindex.readers.counting import check_counting  # an index of plain arrays never waits for the readers
+
+    return check_counting(counting)
 
 
 def _distinct_names(corpus: Corpus) -> list[str]:
@@ -103,7 +142,7 @@ def _distinct_names(corpus: Corpus) -> list[str]:
 def rearrange(rows: Rows, columns: np.ndarray | None, width: int) -> Rows:
     """Moves column i to `columns[i]`, in a table at least `width` wide. It is sparse if it would be mostly empty."""
     if columns is None:
-        return rows
+        return widen(rows, width)
     width = max(width, int(columns.max()) + 1)
     if isinstance(rows, np.ndarray) and width <= 2 * len(columns):
         moved = np.zeros((len(rows), width), rows.dtype)

@@ -17,6 +17,8 @@ def as_ids(given: Any, what: str = "ids") -> np.ndarray:
     """One id or several, as a fresh array: int64, or of `str` objects."""
     if isinstance(given, np.ndarray) and given.dtype.kind == "i" and given.ndim == 1:
         return given.astype(np.int64)
+    if isinstance(given, range) and max(map(abs, (given.start, given.stop, given.step))) < 2**40:
+        return np.arange(given.start, given.stop, given.step, dtype=np.int64)
     values = given.tolist() if hasattr(given, "tolist") else given
     values = list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else [values]
     kinds = set(map(type, values))

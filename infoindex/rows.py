@@ -17,8 +17,9 @@ _LARGEST_COORDINATE = 1e150  # its square still fits a float64
 
 
 @formula
-def _share(entry: float, unit: float, inverse_total: float) -> float:
-    return np.float64(entry) * unit * inverse_total
+def _share(entry: float, unit: float, total: float) -> float:
+    """Dividing, unlike multiplying by the inverse, gives proportional counts the very same shares."""
+    return abs(np.float64(entry)) * unit / total
 
 
 @inline
@@ -38,9 +39,8 @@ def _scale_row(row: np.ndarray, out: np.ndarray) -> bool:
     if not 1e-280 < total < 1e280:  # a power of two brings the sum into range and rounds nothing
         unit = 2.0**200 if total < 1 else 2.0**-200
         total, negative = _total(row, unit)
-    inverse = 1 / total
     for i in range(len(row)):
-        out[i] = _share(row[i], unit, inverse)
+        out[i] = _share(row[i], unit, total)
     return not negative and 0 < total < np.inf
 
 

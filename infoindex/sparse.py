@@ -88,14 +88,12 @@ def to_sparse(rows: Rows) -> SparseRows:
 
 
 def widen(rows: Rows, width: int) -> Rows:
-    """The rows with zeros added on the right."""
-    if rows.shape[1] == width:
+    """The rows with zeros added on the right, up to `width`. They are sparse if they would be mostly those."""
+    if rows.shape[1] >= width:
         return rows
-    return (
-        np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
-        if isinstance(rows, np.ndarray)
-        else rows._replace(width=width)
-    )
+    if isinstance(rows, np.ndarray) and width <= 2 * rows.shape[1]:
+        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
+    return to_sparse(rows)._replace(width=width)
 
 
 def stack(parts: list[Rows]) -> Rows:

@@ -10,5 +10,5 @@ DIVERGENCE = Divergence("chi2", CHI2, np.float32, "chi2", floor=2.0, ceiling=2.0
 
 
 @formula
-def term(p: float, q: float) -> float:
+def term(p: float, q: float) -> float | np.floating:
     return (p - q) * ((p - q) / (p + q)) if p + q > 0 else f32(0)

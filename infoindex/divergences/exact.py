@@ -28,6 +28,10 @@ class Measure(NamedTuple):
     def of(cls, divergence: Divergence, smoothing: float = 0.0, width: int = 0) -> "Measure":
         return cls(divergence.kind, divergence.root, divergence.ceiling, smoothing, 1 / (1 + smoothing * width))
 
+    def widened(self, features: int) -> "Measure":
+        """For so many more features, each of which gets its smoothing."""
+        return self._replace(scale=1 / (1 / self.scale + self.smoothing * features)) if features else self
+
 
 class Queries(NamedTuple):
     """Rows to search for, and for each the sum of its terms for features that the stored rows lack."""

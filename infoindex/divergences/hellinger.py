@@ -13,7 +13,7 @@ LOG_OVERLAP = Divergence("bhattacharyya", BHATTACHARYYA, np.float32, "hellinger"
 
 
 @formula
-def term(p: float, q: float) -> float:
+def term(p: float, q: float) -> float | np.floating:
     """A term of 1 - BC that cannot round below zero."""
     gap = np.sqrt(p) - np.sqrt(q)
     return f32(0.5) * (gap * gap if min(p, q) > 0 else p + q)

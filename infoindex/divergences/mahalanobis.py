@@ -68,9 +68,8 @@ class Whitening:
     @classmethod
     def restore(cls, contents: Contents, width: int) -> "Whitening":
         centre, factor = contents.array("centre", "f8", (width,)), contents.array("factor", "f8", (width, None))
-        contents.check(
-            factor.size and np.isfinite(centre).all() and np.isfinite(factor).all(), "the form is not finite"
-        )
+        usable = factor.size and np.isfinite(centre).all() and np.isfinite(factor).all()
+        contents.check(usable, "the form is not finite")
         return cls(centre, factor)
 
 

@@ -15,9 +15,9 @@ from infoindex.features import Features, rearrange
 from infoindex.jit import kernel
 from infoindex.jit.threads import spread, thread_count
 from infoindex.rows import coordinates
-from infoindex.sparse import Rows, take, to_dense
+from infoindex.sparse import Rows, entries_per_row, take, to_dense
 
-_PAIRS_PER_BLOCK = 100_000
+_TERMS_PER_BLOCK = 2**22
 
 
 @kernel
@@ -57,9 +57,15 @@ def pairwise(
     out = np.empty((len(left), len(right)))
 
     def fill(part: slice) -> None:
-        _fill(queries_for(space.measure, take(queries, part), rows), rows, out[part])
+        some = take(queries, part)
+        for measure, which in space.measures(some):
+            prepared = queries_for(measure, some if which is None else take(some, which), rows)
+            values = np.empty((len(prepared.unseen), len(right)))
+            _fill(prepared, rows, values)
+            out[part][slice(None) if which is None else which] = values
 
-    spread(fill, len(left), max(1, _PAIRS_PER_BLOCK // len(right)), thread_count(threads))
+    block = max(1, int(_TERMS_PER_BLOCK / (len(right) * entries_per_row(rows))))
+    spread(fill, len(left), block, thread_count(threads))
     return out
 
 
@@ -80,4 +86,4 @@ def divergence(p: Any, q: Any, divergence: str = "js", *, smoothing: float = 0.0
 def _pooled(left: Corpus, right: Corpus) -> Corpus:
     width = right.matrix.shape[1]
     points = to_dense(rearrange(coordinates(left), Features.of(right).match(left), width))[:, :width]
-    return Corpus(np.vstack((points, coordinates(right))), features=right.features)
+    return Corpus(np.vstack((points, coordinates(right))), None, right.features, right.counting)

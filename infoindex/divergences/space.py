@@ -1,6 +1,7 @@
 """A divergence together with the features that it is taken over: what turns a user's data into rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from infoindex.divergences.record import EUCLIDEAN, KL, REVERSE_KL, Divergence
 from infoindex.errors import InputError
 from infoindex.features import Features, rearrange
 from infoindex.rows import coordinates, distributions
-from infoindex.sparse import Rows, to_dense
+from infoindex.sparse import Rows, to_dense, to_sparse
 from infoindex.storage.contents import Contents
 
 
@@ -36,7 +37,7 @@ class Space:
         whitening = Whitening.fit(coordinates(corpus), form) if divergence.kind == EUCLIDEAN else None
         return cls(divergence, Features.of(corpus), smoothing, whitening)
 
-    @property
+    @cached_property
     def measure(self) -> Measure:
         return Measure.of(self.divergence, self.smoothing, self.features.width)
 
@@ -50,14 +51,27 @@ class Space:
         columns = self.features.match(corpus)
         if not self.whitening:
             return rearrange(distributions(corpus, dtype or self.divergence.dtype), columns, self.features.width)
-        if columns is not None and columns.max() >= self.features.width:
-            name = corpus.features and corpus.features[columns.argmax()]
+        places = range(corpus.matrix.shape[1]) if columns is None else columns
+        last = len(places) - 1 if columns is None else int(columns.argmax())
+        if places[last] >= self.features.width:
+            name = corpus.features[last] if corpus.features else last
             raise InputError(f"The Mahalanobis form does not cover the feature {name!r}. Drop it, or build anew.")
         return self.whitening.apply(to_dense(rearrange(coordinates(corpus), columns, self.features.width)))
 
+    def measures(self, rows: Rows) -> list[tuple[Measure, np.ndarray | None]]:
+        """Each measure that these queries need, with the queries that need it, or None for all.
+
+        Smoothing goes to a query's unseen features too, so their number changes its scale.
+        """
+        if not self.smoothing or rows.shape[1] == self.width:
+            return [(self.measure, None)]
+        rows = to_sparse(rows)
+        unseen = np.diff(rows.only(rows.columns >= self.width).starts)
+        return [(self.measure.widened(count), np.flatnonzero(unseen == count)) for count in set(unseen.tolist())]
+
     def widened(self, corpus: Corpus) -> "Space":
-        """This space with the corpus's new features too."""
-        features = self.features.widened(corpus)
+        """This space with the corpus's new features too. A Mahalanobis form takes none."""
+        features = self.features if self.whitening else self.features.widened(corpus)
         return self if features is self.features else replace(self, features=features)
 
     def matrix(self, rows: Rows) -> Any:

@@ -15,14 +15,10 @@ def _terms(measure: Measure, left: np.ndarray, right: np.ndarray, out: np.ndarra
         p, q = left[i] + measure.smoothing, right[i] + measure.smoothing
         if measure.kind in (KL, REVERSE_KL):
             out[i] = measure.scale * (kl.term(p, q) if measure.kind == KL else kl.term(q, p))
+        elif measure.kind == JS:
+            out[i] = js.term(p, q)
         else:
-            out[i] = (
-                js.term(p, q)
-                if measure.kind == JS
-                else chi2.term(p, q)
-                if measure.kind == CHI2
-                else hellinger.term(p, q)
-            )
+            out[i] = chi2.term(p, q) if measure.kind == CHI2 else hellinger.term(p, q)
 
 
 def terms(measure: Measure, query: Rows, item: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -32,5 +28,5 @@ def terms(measure: Measure, query: Rows, item: Rows) -> tuple[np.ndarray, np.nda
     out, *shares = np.zeros((3, len(columns)))
     for side, share in zip(sides, shares, strict=True):
         share[np.searchsorted(columns, side.columns)] = side.values
-    _terms(measure, *shares, out)
+    _terms(measure.widened(int((columns >= item.shape[1]).sum())), *shares, out)
     return columns, out, shares[0], shares[1]

@@ -33,8 +33,10 @@ def arranged(rows: Rows, space: Space, settings: Settings) -> Rows:
 
 
 def pack_rows(rows: Rows) -> Contents:
-    arrays = {"dense": rows} if isinstance(rows, np.ndarray) else dict(zip(rows._fields[:3], rows, strict=False))
-    return Contents({"count": rows.shape[0], "width": rows.shape[1]}, arrays)
+    shape = {"count": rows.shape[0], "width": rows.shape[1]}
+    if isinstance(rows, np.ndarray):
+        return Contents(shape, {"dense": rows})
+    return Contents(shape, {"starts": rows.starts, "columns": rows.columns, "values": rows.values})
 
 
 def unpack_rows(contents: Contents, space: Space, verify: bool) -> Rows:
@@ -49,9 +51,8 @@ def unpack_rows(contents: Contents, space: Space, verify: bool) -> Rows:
         columns = contents.array("columns", np.int32, (None,))
         values = contents.array("values", dtype, columns.shape)
         rows = SparseRows(checked_starts(contents, count, len(columns)), columns, values, width)
-        contents.check(
-            np.diff(rows.starts).all() and columns.min() >= 0 and columns.max() < width, "a row is out of shape"
-        )
+        contents.check(np.diff(rows.starts).all(), "a row is empty")
+        contents.check(columns.min() >= 0 and columns.max() < width, "a column lies outside the rows")
         ascending = columns[:-1] < columns[1:]
         ascending[rows.starts[1:-1] - 1] = True
         contents.check(ascending.all(), "a row's columns are out of order")

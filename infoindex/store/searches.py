@@ -66,7 +66,7 @@ def within(snapshot: Snapshot, rows: Rows, radius: float, among: Any, threads: i
     eligible, room, waiting = sum(count for _, count in choice), _FIRST_ROOM, np.arange(rows.shape[0])
     routes = _routes(snapshot, choice, 1, _EXACT)
     while len(waiting):
-        room, step = min(room, eligible), max(1, 16 * _BLOCK_RESULTS // room)
+        room, step = min(room, eligible), max(1, 16 * _BLOCK_RESULTS // max(room, 1))
         for some in np.split(waiting, range(step, len(waiting), step)):
             best = _best(snapshot, take(rows, some), room, radius, routes, threads)
             for query, values, items, size in zip(some, *best, (best.items != NOBODY).sum(axis=1), strict=True):
@@ -96,8 +96,12 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
     best = Best.empty(count, k, radius)
 
     def search(rows: Rows, best: Best) -> None:
-        for segment, route in routes:
-            segment.search(snapshot.space, rows, route, best)
+        for measure, which in snapshot.space.measures(rows):
+            some, found = (rows, best) if which is None else (take(rows, which), best.take(which))
+            for segment, route in routes:
+                segment.search(measure, some, route, found)
+            if which is not None:
+                best.values[which], best.items[which] = found
         best.sorted()
 
     if count <= _ALONE:

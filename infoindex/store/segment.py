@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.divergences.exact import queries_for
+from infoindex.divergences.exact import Measure, queries_for
 from infoindex.divergences.space import Space
 from infoindex.ids import IdTable
 from infoindex.search.best import EVERY_ROW, Best, Stored
@@ -124,8 +124,8 @@ class Segment:
             recall, effort = (1 + recall) / 2, effort and effort * wanted // k
         return Route(stored, wanted, effort or self.calibration.effort(recall, wanted), rerank and rerank * wanted // k)
 
-    def search(self, space: Space, rows: Rows, route: Route, best: Best) -> None:
-        queries = queries_for(space.measure, rows, self.rows)
+    def search(self, measure: Measure, rows: Rows, route: Route, best: Best) -> None:
+        queries = queries_for(measure, rows, self.rows)
         if route.effort is None or self.graph is None:
             self.exhaustive.search(queries, route.stored, best)
             return

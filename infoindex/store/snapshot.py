@@ -33,7 +33,6 @@ class Snapshot:
     Attributes:
         named: Whether ids are strings.
         next_id: The id for the next row that comes without one.
-        counting: How text or sequences were counted.
     """
 
     space: Space
@@ -41,7 +40,15 @@ class Snapshot:
     segments: tuple[Segment, ...]
     named: bool
     next_id: int
-    counting: dict[str, Any] | None
+    _unused: Any = None
+
+    @classmethod
+    def empty(cls, space: Space, settings: Settings) -> "Snapshot":
+        return cls(space, settings, (), False, 0)
+
+    @property
+    def counting(self) -> dict[str, Any] | None:
+        return self.space.features.counting
 
     def __len__(self) -> int:
         return sum(segment.size for segment in self.segments)
@@ -57,7 +64,7 @@ class Snapshot:
     def ids_at(self, positions: np.ndarray) -> np.ndarray:
         if len(self.segments) == 1:
             return self.segments[0].ids.ids[positions]
-        ids = np.empty(positions.shape, self.id_type)
+        ids: np.ndarray = np.empty(positions.shape, self.id_type)
         for segment, here, rows in self.by_segment(positions):
             ids[here] = segment.ids.ids[rows]
         return ids
@@ -99,12 +106,10 @@ class Snapshot:
         count = len(corpus)
         checks.integer("The number of items in one index", len(self) + count, 0, checks.MAX_ITEMS)
         ids = self._new_ids(corpus.ids if ids is None else ids, count)
-        if self.counting is None:  # unless the index counted them itself, all-new features point to a mistake
-            self.space.features.match(corpus)
-        if count == 0:
-            return self, ids
         space = self.space.widened(corpus)
         rows = space.rows(corpus)
+        if count == 0:
+            return self, np.empty(0, self.id_type)
         next_id = self.next_id if ids.dtype == object else max(self.next_id, int(ids.max()) + 1)
         grown = replace(self, space=space, named=ids.dtype == object, next_id=next_id)
         kept, parts = list(self.segments), [(rows, ids)]
@@ -132,7 +137,7 @@ class Snapshot:
         return Segment.build(self.space, rows, ids, self.settings, is_first or len(ids) >= _LATER_GRAPH, threads)
 
     def _new_ids(self, given: Any, count: int) -> np.ndarray:
-        if given is None and self.named:
+        if given is None and self.named and count:
             raise InputError("This index has string ids, so new rows need them too. Give ids, or rows with names.")
         ids = new_ids(range(self.next_id, self.next_id + count) if given is None else given, count)
         if count and self.segments and (ids.dtype == object) != self.named:
@@ -146,8 +151,8 @@ class Snapshot:
 
     def contents(self) -> Contents:
         """Of a compacted snapshot."""
-        settings = {"named": self.named, "next_id": self.next_id, "counting": self.counting}
-        contents, segments = Contents(settings), Contents({"count": len(self.segments)})
+        contents = Contents({"named": self.named, "next_id": self.next_id})
+        segments = Contents({"count": len(self.segments)})
         for number, segment in enumerate(self.segments):
             segments.include(str(number), segment.contents())
         for name, part in ("space", self.space.contents()), ("asked", self.settings.contents()), ("segments", segments):
@@ -156,11 +161,8 @@ class Snapshot:
 
     @classmethod
     def restore(cls, contents: Contents, verify: bool) -> "Snapshot":
-        space, named, parts = (
-            Space.restore(contents.part("space")),
-            contents.setting("named", bool),
-            contents.part("segments"),
-        )
+        space, parts = Space.restore(contents.part("space")), contents.part("segments")
+        named = contents.setting("named", bool)
         numbers = range(parts.integer("count", 0, _MAX_SEGMENTS))
         snapshot = cls(
             space,
@@ -168,7 +170,6 @@ class Snapshot:
             tuple(Segment.restore(parts.part(str(number)), space, named, verify) for number in numbers),
             named,
             contents.integer("next_id", 0, 2**63),
-            contents.setting("counting", dict, type(None)),
         )
         contents.check(not verify or not has_repeats(snapshot.ids()), "an id is repeated")
         return snapshot
