@@ -1,7 +1,6 @@
 """NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
 
 import math
-import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any
 
@@ -29,7 +28,7 @@ def is_npz(source: Source, options: Options) -> bool:
 def zip_members(source: Source) -> list[str]:
     if not source.head.startswith(b"PK\3\4"):
         return []
-    with limits.parsing("a zip archive"), zipfile.ZipFile(source.plain) as archive:
+    with limits.parsing("a zip archive"), limits.open_zip(source.plain) as archive:
         return archive.namelist()
 
 
@@ -48,7 +47,7 @@ def parse_npy(source: Source, options: Options) -> Pieces:
 
 
 def parse_npz(source: Source, options: Options) -> Pieces:
-    with limits.parsing("a .npz file"), zipfile.ZipFile(source.plain) as archive:
+    with limits.parsing("a .npz file"), limits.open_zip(source.plain) as archive:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
 
         def load(name: str) -> np.ndarray:

@@ -52,10 +52,14 @@ def attempt(data: bytes, layout: Layout, decimal: str | None, missing_as_zero: b
         matrix[blank] = 0
     if not np.isfinite(matrix).all() or (decimal is None and b"." in data and (matrix != np.rint(matrix)).any()):
         return None
-    labels = [list(map(str.strip, table[str(column)].to_pylist())) for column in layout.labels]
+    columns, picks = [table[str(column)] for column in layout.labels], None
+    if len(columns) == 2:  # a long table repeats its names, so each is made a Python string only once
+        coded = [column.combine_chunks().dictionary_encode() for column in columns]
+        columns, picks = [column.dictionary for column in coded], [np.from_dlpack(column.indices) for column in coded]
+    labels = [list(map(str.strip, column.to_pylist())) for column in columns]
     if not all(map(all, labels)) or _has_doubtful_text(data, labels):
         return None
-    return Batch(labels, matrix)
+    return Batch(labels, matrix, picks)
 
 
 def _has_doubtful_text(data: bytes, labels: list[list[str]]) -> bool:

@@ -32,10 +32,10 @@ _ADVICE = (
 def parse(source: Source, options: Options) -> Pieces:
     layout = find_layout(source, options)
     if len(layout.labels) == 2:
-        yield pivot((labels[0], labels[1], matrix[:, 0]) for labels, matrix in batches(source, options, layout))
+        yield pivot(batches(source, options, layout))
         return
     features, last = layout.features, ""
-    for labels, matrix in batches(source, options, layout):
+    for labels, matrix, _ in batches(source, options, layout):
         last = labels[0][-1] if labels else ""
         yield Corpus(matrix, labels[0] if labels else None, features)
     if TOTAL.fullmatch(last):

@@ -84,7 +84,8 @@ def _choose(lead: list[Row], rows: list[Row], shape: _Shape) -> Row | None:
         wordy = _is_wordy(row, shape)
         if wordy or _has_corner(row, rows):
             rank = (_fit(row, shape), wordy, not row.is_comment, bool(row.cells[0]) and is_name_heading(row.cells[0]))
-            if rank[0] and (rank > best_rank or (best is not None and rank == best_rank and _is_apart(best, rows))):
+            tied = rank == best_rank and not row.is_comment
+            if rank[0] and (rank > best_rank or (best is not None and tied and _is_apart(best, rows))):
                 best, best_rank = row, rank
     return best
 

@@ -38,6 +38,7 @@ class Batch(NamedTuple):
 
     labels: list[list[str]]  # one list for each of `Layout.labels`
     matrix: np.ndarray
+    picks: list[np.ndarray] | None = None  # if given, `labels` are distinct names, and these say which each row has
 
 
 def find_layout(source: Source, options: Options) -> Layout:

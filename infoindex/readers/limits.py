@@ -1,7 +1,9 @@
 """Guards against files that are damaged, or far smaller than what they claim to hold."""
 
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from infoindex import checks
 from infoindex.errors import InputError
@@ -33,6 +35,14 @@ def check_shape(rows: int, columns: int, stored: int) -> None:
     if rows < 0 or not 0 <= columns <= checks.MAX_WIDTH:
         raise InputError(f"It declares {rows:,} × {columns:,} entries. At most {checks.MAX_WIDTH:,} features fit.")
     check_declared(8 * min(rows, 2**64), stored, f"{rows:,} items")
+
+
+def open_zip(file: Any) -> zipfile.ZipFile:
+    """Python unpacks zip's other methods in one piece, however large, so only the usual ones are taken."""
+    archive = zipfile.ZipFile(file)
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
+        raise InputError("It is a zip archive with an unusual kind of compression. Unpack it first.")
+    return archive
 
 
 @contextmanager

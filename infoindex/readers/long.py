@@ -6,15 +6,21 @@ from typing import Any
 import numpy as np
 
 from infoindex.corpus import Corpus
+from infoindex.readers.layout import Batch
 from infoindex.readers.pieces import from_entries
 
 
-def pivot(parts: Iterable[tuple[Sequence[Any], Sequence[Any], np.ndarray]]) -> Corpus:
-    """Runs of (items, features, counts) as sparse rows. Names keep the order in which they first appear."""
+def pivot(batches: Iterable[Batch]) -> Corpus:
+    """Batches of (item, feature, count) as sparse rows. Names keep the order in which they first appear."""
     items: dict[Any, int] = {}
     features: dict[Any, int] = {}
-    runs = [(counts, _numbered(rows, items), _numbered(columns, features)) for rows, columns, counts in parts]
-    counts, rows, columns = (np.concatenate([np.empty(0, int), *(run[i] for run in runs)]) for i in range(3))
+    runs = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32))]
+    for labels, values, picks in batches:
+        rows, columns = _numbered(labels[0], items), _numbered(labels[1], features)
+        runs.append(
+            (values[:, 0], rows, columns) if picks is None else (values[:, 0], rows[picks[0]], columns[picks[1]])
+        )
+    counts, rows, columns = map(np.concatenate, zip(*runs, strict=True))
     matrix = from_entries(counts, rows, columns, (len(items), len(features)))
     notes = ["Read as a long table of item, feature and count."]
     if matrix.nnz < len(counts):
@@ -25,4 +31,4 @@ def pivot(parts: Iterable[tuple[Sequence[Any], Sequence[Any], np.ndarray]]) -> C
 def _numbered(names: Sequence[Any], numbers: dict[Any, int]) -> np.ndarray:
     for name in dict.fromkeys(names):
         numbers.setdefault(name, len(numbers))
-    return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
+    return np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))

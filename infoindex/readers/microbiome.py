@@ -127,7 +127,7 @@ def parse_mothur(source: Source, options: Options) -> Pieces:
         headings = None if header is None else header.cells[:width]
         layout = Layout(delimiter, first.line, width, width, headings, [1], list(range(3, width)))
         rows = chain([first], (row for _, row in chosen))
-        for (ids,), matrix in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
+        for (ids,), matrix, _ in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
             yield Corpus(matrix, ids, layout.features, noun="samples")
     arrays.choose(list(labels), "label", source, options, usual=labels)
 

@@ -17,17 +17,20 @@ class Names:
         self.renamed: list[str] = []  # the first few, as they were
         self.count = 0
         self._what, self._rename = what, rename
-        self._last: Sequence[Any] = ()
         self._runs: list[np.ndarray] = []  # sorted, each over twice as long as the next
         self._suffixes: Counter[str] = Counter()
 
     def unique(self, names: list[Any]) -> list[Any]:
         """`names` with its repeats renamed, or an error that lists them."""
-        self._remember(self._last)
-        earlier = self._seen(names)
-        if earlier.any() or len(set(names)) < len(names):
-            names = self._resolve(names, earlier)
-        self._last = names
+        run = np.sort(_hashes(names))  # faster than a set, and far smaller
+        if self._seen(run).any() or ((run[1:] == run[:-1]).any() and len(set(names)) < len(names)):
+            names = self._resolve(names, self._seen(_hashes(names)))
+            run = _hashes(names)
+        while self._runs and len(self._runs[-1]) <= 2 * len(run):
+            run = np.concatenate((self._runs.pop(), run))
+        if len(run):
+            run.sort()
+            self._runs.append(run)
         return names
 
     def summary(self) -> str:
@@ -56,25 +59,16 @@ class Names:
         while True:
             self._suffixes[name] += 1
             fresh = f"{name}-{self._suffixes[name]}"
-            if fresh not in taken and not (self._runs and self._seen([fresh])[0]):
+            if fresh not in taken and not (self._runs and self._seen(_hashes([fresh]))[0]):
                 return fresh
 
-    def _seen(self, names: Sequence[Any]) -> np.ndarray:
-        seen = np.zeros(len(names), bool)
-        if self._runs:
-            hashes = _hashes(names)
-            for run in self._runs:
-                seen |= run[np.minimum(np.searchsorted(run, hashes), len(run) - 1)] == hashes
+    def _seen(self, hashes: np.ndarray) -> np.ndarray:
+        seen = np.zeros(len(hashes), bool)
+        for run in self._runs:
+            seen |= run[np.minimum(np.searchsorted(run, hashes), len(run) - 1)] == hashes
         return seen
-
-    def _remember(self, names: Sequence[Any]) -> None:
-        if names:
-            run = _hashes(names)
-            while self._runs and len(self._runs[-1]) <= 2 * len(run):
-                run = np.concatenate((self._runs.pop(), run))
-            run.sort()
-            self._runs.append(run)
 
 
 def _hashes(names: Sequence[Any]) -> np.ndarray:
-    return np.fromiter(map(hash, map(str, names)), np.int64, len(names))
+    texts = names if names and isinstance(names[0], str) else map(str, names)  # hash(-1) is hash(-2)
+    return np.fromiter(map(hash, texts), np.int64, len(names))

@@ -112,5 +112,5 @@ def from_entries(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -
     """A float64 CSR array. Entries at the same place are summed."""
     from scipy.sparse import csr_array
 
-    places = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
-    return csr_array((np.asarray(values, np.float64), places), shape=shape)
+    places = [axis if axis.dtype == np.int32 else axis.astype(np.int64) for axis in map(np.asarray, (rows, columns))]
+    return csr_array((np.asarray(values, np.float64), tuple(places)), shape=shape)

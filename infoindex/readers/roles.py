@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from infoindex.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers.headings import COUNT, FEATURE, ID, is_name_heading
+from infoindex.readers.layout import Batch
 from infoindex.readers.long import pivot
 from infoindex.readers.numbers import is_number
 from infoindex.readers.options import listed
@@ -62,7 +63,7 @@ def assemble(
             raise InputError(f"Row {first_row + missing:,} has no name. Give it one, or remove it.")
     names = [column if all(type(name) is int for name in column) else list(map(as_text, column)) for column in labels]
     if len(names) == 2:
-        return pivot([(names[0], names[1], matrix[:, 0])])
+        return pivot([Batch(names, matrix)])
     return Corpus(matrix, names[0] if names else None, features, notes=notes)
 
 

@@ -12,6 +12,9 @@ from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
 
+_SPARSE_ATTRIBUTES = (("encoding-type", "h5sparse_format"), ("shape", "h5sparse_shape"))  # anndata's, and its old
+_OLD_NAMES = ("genes", "gene_names")  # Cell Ranger 2's
+
 
 def is_h5ad(source: Source, options: Options) -> bool:
     return {"obs", "var"} <= hdf5.top_names(source, options)
@@ -32,9 +35,6 @@ def parse_h5ad(source: Source, options: Options) -> Pieces:
         if tuple(declared) != shape:
             raise InputError(f"Its matrix does not fit its {shape[0]:,} cells and {shape[1]:,} genes. Save it again.")
         yield hdf5.shelf(shape[0], size, lambda span: Corpus(rows(span), hdf5.texts(cells, span), genes, noun="cells"))
-
-
-_SPARSE_ATTRIBUTES = (("encoding-type", "h5sparse_format"), ("shape", "h5sparse_shape"))  # since and before 0.7
 
 
 def _matrices(file: Any) -> dict[str, str]:
@@ -64,7 +64,8 @@ def is_tenx(source: Source, options: Options) -> bool:
     if hdf5.recognise(source, options):
         with hdf5.opened(source) as file:
             return bool(_genomes(file))
-    return source.suffix == ".mtx" and _beside(source.path, "barcodes") is not None
+    signed = source.head.startswith(b"%%MatrixMarket") and b"\n%metadata_json:" in source.head[:100]  # by Cell Ranger
+    return signed or (source.suffix == ".mtx" and _beside(source.path, "barcodes") is not None)
 
 
 def parse_tenx(source: Source, options: Options) -> Pieces:
@@ -105,9 +106,6 @@ def _tenx_hdf5(source: Source, options: Options) -> Pieces:
             return Corpus(matrix, hdf5.texts(barcodes, span), names, noun="cells")
 
         yield hdf5.shelf(len(barcodes), size, take)
-
-
-_OLD_NAMES = ("genes", "gene_names")
 
 
 def _genomes(file: Any) -> list[str]:

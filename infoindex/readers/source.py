@@ -7,7 +7,6 @@ import lzma
 import os
 import sys
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, wraps
@@ -198,7 +197,7 @@ def _unpacked(file: io.BufferedReader) -> Any:
         return require(module, "tables", "Reading Zstandard").open(file)
     if magic.startswith(b"PK\3\4"):
         with limits.parsing("a zip archive"):
-            archive = zipfile.ZipFile(file)
+            archive = limits.open_zip(file)
             members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
             if any(name.endswith("/data/feature-table.biom") for name in members):  # a QIIME 2 artifact
                 members = [name for name in members if name.endswith("/data/feature-table.biom")]

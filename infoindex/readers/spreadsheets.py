@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
@@ -38,7 +37,7 @@ def _holds_numbers(sheet: Any) -> bool:
 
 def _check_size(source: Source) -> None:
     """One cell far from the others would make calamine fill all memory, and end the process."""
-    with zipfile.ZipFile(source.plain) as archive:
+    with limits.open_zip(source.plain) as archive:
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), source.size)
         for member in archive.infolist():
             rows, letters, tail = 0, b"", b""

@@ -322,6 +322,7 @@ def test_svmlight_queries_are_numbered_and_padded_as_their_corpus(saved, seen):
         ("%%MatrixMarket matrix coordinate real general\n%\n2 2 1\n1 1 1,5\n", "Line 4 is '1 1 1,5'"),
         ("%%MatrixMarket matrix coordinate real general\n%\n2 2 1\n3 1 1\n", "Line 4"),
         ("%%MatrixMarket matrix coordinate complex general\n1 1 1\n1 1 1 1\n", "first line"),
+        ("%%MatrixMarket matrix coordinate real general\n%metadata_json: {}\n1 1 1\n1 1 1\n", "needs barcodes"),
         ("2\n2\n3\n1 1 1\n2 2 1\n", "declares 3 entries, but holds 2"),
         ("0 1:1 2:1\n0 1:1 2:x\n", "Line 2, column 3 is '2:x'"),
         ("2 0:1 2:1\n1 1:1\n3 1:1\n", "Line 3 starts with '3'"),

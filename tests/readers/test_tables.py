@@ -217,6 +217,14 @@ def test_many_chunks_give_what_was_written(delimiter, decimal, end, has_arrow, s
     assert seen(read(path)) == (ids, list("abcd"), values.tolist())
 
 
+def test_a_long_table_of_many_chunks_is_summed(saved, seen, small_chunks):
+    entries = np.random.default_rng(0).integers(0, 5, (400, 3))
+    expected = np.zeros((5, 5))
+    np.add.at(expected, (entries[:, 0], entries[:, 1]), entries[:, 2])
+    ids, features, rows = seen(read(saved("".join(f"d{a}, w{b},{count}\n" for a, b, count in entries))))
+    assert rows == expected[np.ix_([int(name[1]) for name in ids], [int(name[1]) for name in features])].tolist()
+
+
 @pytest.mark.parametrize("bad", ["x,1,nan", "x,1,", "x,1", "x,1,2,3", ",1,2", "x,1,2x"])
 def test_a_fault_in_a_late_chunk_has_its_line(bad, saved, small_chunks):
     lines = [f"row{row},{row % 7},0.5" for row in range(400)]
