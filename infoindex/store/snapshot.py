@@ -6,7 +6,7 @@ very rows that it holds: neither growth nor drift can wear the recall promise do
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,10 +40,9 @@ class Snapshot:
     segments: tuple[Segment, ...]
     named: bool
     next_id: int
-    _unused: Any = None
 
     @classmethod
-    def empty(cls, space: Space, settings: Settings) -> "Snapshot":
+    def empty(cls, space: Space, settings: Settings) -> Self:
         return cls(space, settings, (), False, 0)
 
     @property
@@ -102,7 +101,7 @@ class Snapshot:
             raise unknown_ids(ids[positions < 0], self.named)
         return positions
 
-    def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple["Snapshot", np.ndarray]:
+    def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple[Self, np.ndarray]:
         count = len(corpus)
         checks.integer("The number of items in one index", len(self) + count, 0, checks.MAX_ITEMS)
         ids = self._new_ids(corpus.ids if ids is None else ids, count)
@@ -119,7 +118,7 @@ class Snapshot:
         merged = stack([rows for rows, _ in parts]), np.concatenate([ids for _, ids in parts])
         return replace(grown, segments=(*kept, grown._built(*merged, not kept, threads))), ids.copy()
 
-    def removing(self, given: Any, threads: int) -> "Snapshot":
+    def removing(self, given: Any, threads: int) -> Self:
         ids, segments = as_ids(given), []
         refuse_repeats(ids)
         for segment, _, rows in self.by_segment(self.locate(ids)):
@@ -130,7 +129,7 @@ class Snapshot:
                 segments.append(self._built(*rest.living(), not segments, threads))
         return replace(self, segments=tuple(segments))
 
-    def compacted(self, threads: int) -> "Snapshot":
+    def compacted(self, threads: int) -> Self:
         return replace(self, segments=tuple(segment.compacted(self.settings, threads) for segment in self.segments))
 
     def _built(self, rows: Rows, ids: np.ndarray, is_first: bool, threads: int) -> Segment:
@@ -160,7 +159,7 @@ class Snapshot:
         return contents
 
     @classmethod
-    def restore(cls, contents: Contents, verify: bool) -> "Snapshot":
+    def restore(cls, contents: Contents, verify: bool) -> Self:
         space, parts = Space.restore(contents.part("space")), contents.part("segments")
         named = contents.setting("named", bool)
         numbers = range(parts.integer("count", 0, _MAX_SEGMENTS))
