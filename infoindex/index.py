@@ -1,9 +1,11 @@
 """`Index`: the front that checks arguments, and hands the work to the parts below."""
 
+import inspect
 import math
 import os
 import threading
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,14 +19,14 @@ from infoindex.jit.threads import thread_count
 from infoindex.results import Contribution, Neighbours
 from infoindex.search.calibration import recalls
 from infoindex.search.settings import Accuracy, Settings
+from infoindex.state import State, Whole
 from infoindex.storage import file
 from infoindex.storage.contents import Contents
-from infoindex.store import questions, report, searches
-from infoindex.store.snapshot import Snapshot
+from infoindex.store import questions
 
 
 class Index:
-    """Finds the nearest distributions. Make one with `Index.build` or `Index.open`.
+    """Finds the nearest distributions. Make one with `Index.build`, `Index.build_shards` or `Index.open`.
 
     Any number of threads may search it while others change it. Each call sees one whole state.
 
@@ -34,8 +36,8 @@ class Index:
     (['c', 'a'], [0.0, 0.0956])
     """
 
-    def __init__(self, snapshot: Snapshot, /) -> None:
-        if not isinstance(snapshot, Snapshot):
+    def __init__(self, snapshot: State, /) -> None:
+        if not hasattr(snapshot, "nearest"):
             raise TypeError("Make an index with Index.build(data) or Index.open(path).")
         self._snapshot, self._changing = snapshot, threading.Lock()
 
@@ -79,17 +81,60 @@ class Index:
             raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
         space = Space.fit(corpus, divergence, smoothing, form)
         settings = Settings(recall, seed, method, projection, dim, map_size, degree, build_effort)
-        empty = Snapshot(space, settings.checked(space.divergence), (), False, 0, deepcopy(corpus.counting))
+        empty = Whole.empty(space, settings.checked(space.divergence))
         return Index(empty.adding(corpus, ids, thread_count(threads))[0])
 
     @classmethod
+    def build_shards(
+        cls,
+        sources: Any,
+        folder: str | os.PathLike[str],
+        shard_size: int,
+        *,
+        client: Any = None,
+        reading: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> "Index":
+        """Indexes a corpus of any size into a folder, with the memory that one shard takes. Run again, it resumes.
+
+        Args:
+            sources: A path, a table, or an iterable of either, such as a generator of blocks of rows.
+            shard_size: The most rows in one shard.
+            client: A `distributed.Client`, to build and then search on its workers.
+            reading: Options of `read`, for the files.
+            options: Those of `build`.
+
+        >>> import tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> blocks = ([[n, 1], [1, n]] for n in (2, 3, 4))
+        >>> Index.build_shards(blocks, folder.name, 4, divergence="chi2").search([1, 4], k=2).ids
+        array([5, 3])
+        >>> folder.cleanup()
+        """
+        from infoindex.shards.build import Recipe
+
+        arguments = inspect.signature(Index.build).bind(sources, **options)
+        arguments.apply_defaults()
+        Recipe(sources, reading or {}, arguments.arguments).build_folder(Path(folder).absolute(), shard_size, client)
+        return Index.open(folder, client, verify=False)
+
+    @classmethod
     def open(cls, path: str | os.PathLike[str], client: Any = None, *, verify: bool = True) -> "Index":
-        """Maps a saved index into memory. `verify=False` skips the checksums, and so does not read all of the file."""
-        return Index(Snapshot.restore(file.read(path, "index", verify), verify))
+        """Maps a saved index into memory: a file, or a folder of shards. A folder saves each change at once.
+
+        Args:
+            client: A `distributed.Client`, to search a folder on its workers.
+            verify: False skips the checksums, and so does not read all of the index.
+        """
+        if os.path.isdir(path):
+            return Index(_open_folder(path, client, verify))
+        if client is not None and os.path.exists(path):
+            raise InputError(f"{path} is one file, which a cluster cannot share out. Open it without, or build shards.")
+        return Index(Whole.restore(file.read(path, "index", verify), verify))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one HDF5 file. Whatever happens meanwhile, `path` holds the old file or the new one."""
-        file.write(path, "index", self.__getstate__())
+        self._compacted().save(path)
 
     def search(
         self,
@@ -113,11 +158,9 @@ class Index:
             rerank: With `effort`, how many candidates get their exact divergence. By default, as many as are in doubt.
         """
         snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
-        k, accuracy = (
-            checks.integer("k", k, 1, checks.MAX_K),
-            Accuracy.asked(snapshot.settings, effort, recall, exact, rerank),
-        )
-        found = searches.nearest(snapshot, snapshot.space.rows(corpus), k, accuracy, among, threads)
+        k = checks.integer("k", k, 1, checks.MAX_K)
+        accuracy = Accuracy.asked(snapshot.settings, effort, recall, exact, rerank)
+        found = snapshot.nearest(snapshot.space.rows(corpus), k, accuracy, among, threads)
         return Neighbours(found.ids[0], found.divergences[0]) if single else found
 
     def within(self, queries: Any, radius: float, *, among: Any = None, threads: int | None = None) -> Any:
@@ -128,7 +171,7 @@ class Index:
         """
         snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
         radius = checks.number("radius", radius, 0, math.inf)
-        found = searches.within(snapshot, snapshot.space.rows(corpus), radius, among, threads)
+        found = snapshot.within(snapshot.space.rows(corpus), radius, among, threads)
         return found[0] if single else found
 
     def neighbours_of(self, ids: Any, k: int = 10, **options: Any) -> Neighbours:
@@ -162,7 +205,7 @@ class Index:
         """The effort that `search` uses for this recall and k, or None if it searches exactly."""
         snapshot = self._snapshot
         accuracy = Accuracy.asked(snapshot.settings, recall=recall)
-        return searches.effort_for(snapshot, checks.integer("k", k, 1, checks.MAX_K), accuracy)
+        return snapshot.effort_for(checks.integer("k", k, 1, checks.MAX_K), accuracy)
 
     def explain(self, query: Any, id: int | str, top: int = 10) -> list[Contribution]:
         """The features that contribute most to the divergence of one query from one item.
@@ -195,7 +238,7 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """What was chosen and measured, fit for JSON. "summary" says it in words."""
-        return deepcopy(report.describe(self._snapshot))
+        return deepcopy(self._snapshot.describe())
 
     @property
     def ids(self) -> np.ndarray:
@@ -217,7 +260,7 @@ class Index:
     @property
     def counting(self) -> dict[str, Any] | None:
         """How its text or sequences were counted. Pass it to `read` to count queries alike."""
-        return deepcopy(self._snapshot.counting)
+        return deepcopy(self._snapshot.space.features.counting)
 
     def __len__(self) -> int:
         return len(self._snapshot)
@@ -229,13 +272,27 @@ class Index:
             return False
 
     def __repr__(self) -> str:
-        return f"<Index: {report.describe(self._snapshot)['summary']}>"
+        return f"<Index: {self._snapshot.describe()['summary']}>"
 
-    def __getstate__(self) -> Contents:
+    def _compacted(self) -> State:
         with self._changing:
             self._snapshot = snapshot = self._snapshot.compacted(thread_count(None))
-        return snapshot.contents()
+        return snapshot
+
+    def __getstate__(self) -> Contents:
+        return self._compacted().contents()
 
     def __setstate__(self, contents: Contents) -> None:
-        contents.arrays = {name: np.require(array, requirements="CAWE") for name, array in contents.arrays.items()}
-        self._snapshot, self._changing = Snapshot.restore(contents, verify=False), threading.Lock()
+        contents.arrays = {
+            name: np.require(array, None, ("C", "A", "W", "E")) for name, array in contents.arrays.items()
+        }
+        folder = contents.settings.get("folder")
+        self._snapshot = _open_folder(folder, None, False) if folder else Whole.restore(contents, verify=False)
+        self._changing = threading.Lock()
+
+
+def _open_folder(path: str | os.PathLike[str], client: Any, verify: bool) -> State:
+    from infoindex.shards.cluster import Cluster
+    from infoindex.shards.sharded import Sharded  # with them come the readers, which one file does not need
+
+    return Sharded.open(Path(path).absolute(), Cluster.of(client), verify)

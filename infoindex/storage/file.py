@@ -15,6 +15,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import PurePosixPath
 from typing import Any
 
 import h5py
@@ -129,9 +130,8 @@ def _store(file: h5py.File, name: str, array: np.ndarray, advance: Callable[[int
     if data.dtype not in layout.DTYPES:
         raise TypeError(f"The array {name} is {array.dtype}, and only numbers can be saved.")
     checksum = _checksum(data, advance)
-    dataset = file.create_dataset(name, data=data, track_times=False)
-    dataset.attrs["checksum"] = np.uint64(checksum)
-    if len(dataset.parent) > layout.MOST_MEMBERS:
+    file.create_dataset(name, data=data, track_times=False).attrs["checksum"] = np.uint64(checksum)
+    if any(len(file[str(group)]) > layout.MOST_MEMBERS for group in PurePosixPath("/", name).parents):
         raise ValueError(f"The array {name} is one too many for its group, which could not be read back.")
     return Extent(name, data.dtype, data.shape, 0, checksum)
 

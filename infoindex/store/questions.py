@@ -11,22 +11,21 @@ from infoindex.errors import InputError
 from infoindex.ids import IdTable
 from infoindex.results import Contribution, Neighbours
 from infoindex.search.settings import Accuracy
-from infoindex.store import searches
-from infoindex.store.snapshot import Snapshot
+from infoindex.state import State
 
 _BATCH = 8192  # stored rows that are copied to serve as queries at a time
 
 
 def neighbours_of(
-    snapshot: Snapshot, ids: np.ndarray, k: int, among: Any = None, threads: int | None = None, **options: Any
+    state: State, ids: np.ndarray, k: int, among: Any = None, threads: int | None = None, **options: Any
 ) -> Neighbours:
     """An item is left out by its id, not by its value: its copies are its nearest neighbours."""
-    k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(snapshot.settings, **options)
-    checks.fits_in_memory(48 * len(ids) * min(k, len(snapshot)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
-    positions, batches = snapshot.locate(ids), []
+    k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(state.settings, **options)
+    checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
+    positions, batches = state.locate(ids), []
     with progress.task("Finding neighbours", len(ids)) as advance, progress.reporting(None):
         for some in np.split(positions, range(_BATCH, len(ids), _BATCH)):
-            batches.append(searches.nearest(snapshot, snapshot.rows_at(some), k + 1, accuracy, among, threads))
+            batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, among, threads))
             advance(len(some))
     found, values = map(np.concatenate, zip(*batches, strict=True))
     is_self = found == ids[:, None]
@@ -34,25 +33,25 @@ def neighbours_of(
     return Neighbours(np.take_along_axis(found, columns, 1), np.take_along_axis(values, columns, 1))
 
 
-def knn_matrix(snapshot: Snapshot, k: int, include_self: bool, **options: Any) -> Any:
+def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:
     from scipy.sparse import csr_matrix
 
-    ids = snapshot.ids()
-    found, values = neighbours_of(snapshot, ids, k, **options)
-    columns = IdTable(ids).find(found.ravel()).reshape(found.shape)
+    ids = state.ids()
+    found, values = neighbours_of(state, ids, k, **options)
+    columns: np.ndarray = IdTable(ids).find(found.ravel()).reshape(found.shape)
     if include_self:
         columns, values = np.column_stack((np.arange(len(ids)), columns)), np.pad(values, ((0, 0), (1, 0)))
     starts = np.arange(len(ids) + 1) * columns.shape[1]
     return csr_matrix((values.ravel(), columns.ravel(), starts), shape=(len(ids), len(ids)))
 
 
-def explain(snapshot: Snapshot, query: Corpus, ids: np.ndarray, top: int) -> list[Contribution]:
-    space, top = snapshot.space, checks.integer("top", top, 1, checks.MAX_WIDTH)
+def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Contribution]:
+    space, top = state.space, checks.integer("top", top, 1, checks.MAX_WIDTH)
     if space.whitening:
         raise InputError("A Mahalanobis distance mixes its features, so it has no share for each. Compare the rows.")
     if len(query) != 1:
         raise InputError(f"explain takes one query, not {len(query):,}. Call it once for each.")
-    columns, parts, ours, theirs = terms(space.measure, space.rows(query), snapshot.rows_at(snapshot.locate(ids)))
+    columns, parts, ours, theirs = terms(space.measure, space.rows(query), state.rows_at(state.locate(ids)))
     places = space.features.match(query)
     own_names = {} if places is None else dict(zip(places.tolist(), query.features or (), strict=True))
     order = np.argsort(-parts, kind="stable")[:top]

@@ -9,8 +9,8 @@ from infoindex.store.segment import Segment
 from infoindex.store.snapshot import Snapshot
 
 
-def describe(snapshot: Snapshot) -> dict[str, Any]:
-    """The choices are those of the largest segment."""
+def describe(snapshot: Snapshot, **known: Any) -> dict[str, Any]:
+    """The choices are those of the largest segment. `known` are the facts of an index that this is one shard of."""
     space, settings = snapshot.space, snapshot.settings
     facts: dict[str, Any] = {
         "items": len(snapshot),
@@ -29,7 +29,7 @@ def describe(snapshot: Snapshot) -> dict[str, Any]:
     }
     if snapshot.segments:
         facts |= _choices(max(snapshot.segments, key=lambda segment: segment.size), settings.recall)
-    return {**facts, "summary": _summary(facts)}
+    return {**facts, **known, "summary": _summary(facts | known)}
 
 
 def _choices(segment: Segment, recall: float) -> dict[str, Any]:
@@ -54,7 +54,8 @@ def _choices(segment: Segment, recall: float) -> dict[str, Any]:
 
 
 def _summary(facts: dict[str, Any]) -> str:
-    what = f"{facts['items']:,} items × {facts['features']:,} features, by {facts['divergence']}."
+    shards = f" in {facts['shards']:,} shard{'s' * (facts['shards'] != 1)}" if "shards" in facts else ""
+    what = f"{facts['items']:,} items × {facts['features']:,} features{shards}, by {facts['divergence']}."
     if facts["method"] != "hnsw":
         return f"{what} Every search is exact, by {'a bounded scan' if facts['method'] == 'scan' else 'posting lists'}."
     projection = "no projection" if facts["projection"] == "none" else f"a {facts['projection']} projection"

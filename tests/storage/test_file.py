@@ -252,7 +252,7 @@ def test_the_largest_group(tmp_path):
     file.write(tmp_path / "a", "index", Contents({}, arrays))
     assert same(file.read(tmp_path / "a", "index"), Contents({}, arrays))
     with pytest.raises(ValueError, match="one too many"):
-        file.write(tmp_path / "a", "index", Contents({}, {**arrays, "part/z": np.ones(1)}))
+        file.write(tmp_path / "a", "index", Contents({}, {**arrays, "part/z/deeper": np.ones(1)}))
 
 
 @pytest.mark.parametrize(("signature", "field"), [(b"BTHD", 5), (b"BTHD", 7), (b"BTHD", 24), (b"FRHP", 110)])
