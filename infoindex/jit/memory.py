@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from infoindex.jit import inline
-from infoindex.jit.vectors import prefetch
+from infoindex.jit.vectors import item_size, prefetch
 
 LINE = 64  # bytes in a cache line
 
@@ -28,5 +28,7 @@ def aligned(array: np.ndarray) -> np.ndarray:
 
 @inline
 def prefetch_row(table: np.ndarray, row: int) -> None:
-    for column in range(0, table.shape[1], LINE // table.itemsize):
+    column = 0
+    while column < table.shape[1]:
         prefetch(table, (row, column))
+        column += LINE // item_size(table)

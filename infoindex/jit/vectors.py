@@ -102,6 +102,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def item_size(_: Any, array: Any) -> Any:
+    """`array.itemsize` as a constant."""
+    return types.int64(array), lambda c, b, s, a: ir.IntType(64)(array.dtype.bitwidth // 8)
+
+
+@intrinsic
 def zeros_for(_: Any, array: Any) -> Any:
     """A vector of zeros of the array's type."""
     return Vector(array.dtype)(array), lambda c, b, s, a: c.get_value_type(s.return_type)(None)

@@ -12,7 +12,7 @@ from infoindex.divergences.space import Space
 from infoindex.jit.memory import aligned, aligned_zeros
 from infoindex.jit.threads import spread
 from infoindex.search.best import Best, Stored
-from infoindex.search.codes import Coder
+from infoindex.search.codes import Coder, Codes
 from infoindex.search.confirm import confirm
 from infoindex.search.hnsw import build_links
 from infoindex.search.links import carry_over, chain_twins, find_twins, link_back
@@ -57,7 +57,7 @@ class Graph:
         links.fill(-1)
         order = np.random.default_rng(seed).permutation(nodes)
         by_level = build_links(lambda some: plan.vectors(take(rows, some)), order, links, plan.effort, seed, threads)
-        net = Net(plan.coder.encode(rows, threads), links, by_level[:_ENTRIES].copy())
+        net = Net(Codes.of(plan.coder.encode(rows, threads)), links, by_level[:_ENTRIES].copy())
         graph = cls(plan.coder, net, twins, plan.depth, plan.growth)
         graph._link_from_nearest(rows, nodes, threads)
         return graph
@@ -102,7 +102,11 @@ class Graph:
         carry_over(self.net.links, heirs, links)
         entries = heirs[self.net.entries]
         entries = np.where(entries >= 0, entries, np.random.default_rng(0).choice(nodes, len(entries))).astype(np.int32)
-        graph = replace(self, net=Net(aligned(self.net.codes[kept]), links, entries), twins=chain_twins(firsts[kept]))
+        graph = replace(
+            self,
+            net=Net(Codes.of(aligned(self.net.codes.words[kept])), links, entries),
+            twins=chain_twins(firsts[kept]),
+        )
         bereft = heirs[self.net.links[heirs < 0][self.net.links[heirs < 0] >= 0]]
         graph._link_from_nearest(rows, np.unique(bereft[bereft >= 0]), threads)
         return graph
@@ -119,7 +123,7 @@ class Graph:
         link_back(self.net.links, nodes, found)
 
     def contents(self) -> Contents:
-        arrays = {"codes": self.net.codes.view(np.uint8), "links": self.net.links, "entries": self.net.entries}
+        arrays = {"codes": self.net.codes.words.view(np.uint8), "links": self.net.links, "entries": self.net.entries}
         contents = Contents({"depth": self.depth, "growth": self.growth}, {**arrays, "twins": self.twins})
         contents.include("coder", self.coder.contents())
         return contents
@@ -128,7 +132,7 @@ class Graph:
     def restore(cls, contents: Contents, space: Space, rows: Rows) -> "Graph":
         """Checks every number that a kernel will use as an index."""
         count, coder = rows.shape[0], Coder.restore(contents.part("coder"), space, rows.shape[1])
-        codes = contents.array("codes", np.uint8, (count, coder.code_bytes)).view(np.int32)
+        codes = Codes.of(contents.array("codes", np.uint8, (count, coder.code_bytes)))
         links, entries = contents.array("links", np.int32, (count, None)), contents.array("entries", np.int32, (None,))
         contents.check(0 < links.shape[1] <= MAX_DEGREE and links.max() < count, "a link points outside the graph")
         contents.check(0 < len(entries) <= 4096 and entries.min() >= 0 and entries.max() < count, "an entry is no node")

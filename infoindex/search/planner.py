@@ -14,7 +14,7 @@ from infoindex.divergences.exact import Queries
 from infoindex.embedding.projections import fit_projection
 from infoindex.search import costs
 from infoindex.search.coders import candidates
-from infoindex.search.codes import Coder, estimates
+from infoindex.search.codes import Coder, Codes, estimates
 from infoindex.search.exhaustive import Exhaustive
 from infoindex.search.lifts import MapLift
 from infoindex.search.settings import Settings
@@ -96,7 +96,7 @@ class Survey:
         for start in range(0, len(guesses), 16):
             part = slice(start, start + 16)
             codes = coder.encode(take(self.rows, self.neighbours[part].ravel()), 1)
-            estimates(codes, coder.probe(take(self.queries.rows, part)), guesses[part])
+            estimates(Codes(codes.view(np.int32), ()), coder.probe(take(self.queries.rows, part)), guesses[part])
         with np.errstate(all="ignore"):
             slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
             noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ from infoindex.jit.threads import spread
 from infoindex.jit.vectors import LANES, lanes_at_most, load, load_repeated, multiply_add, to_floats
 from infoindex.search import costs
 from infoindex.search.best import EVERY_ROW, Best, Stored
-from infoindex.search.codes import BYTES, Coder, byte_product
+from infoindex.search.codes import BYTES, Coder, Codes, byte_product
 from infoindex.search.lifts import fit_lift
 from infoindex.search.quantiser import Probes
 from infoindex.search.settings import MAX_DIM
@@ -110,7 +110,7 @@ def _scan_rows(tests: Tests, table: Table, probes: Probes, shortlist: Shortlist)
     for query in range(len(probes.units)):
         _tighten(tests, table, probes, shortlist, query)
         for row in range(len(table.levels)):
-            product = byte_product(table.levels, row, probes.weights, query)
+            product = byte_product(Codes(table.levels, ()), row, probes.weights, query)
             left = table.floors[row] + tests.slopes[query] * f32(product) + tests.reaches[query] * table.errors[row]
             if not left > tests.limits[query]:
                 _pass_on(tests, table, probes, shortlist, query, row, product)

@@ -11,7 +11,8 @@ import numpy as np
 from infoindex.jit import inline, kernel, routine
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.scalars import bits_float, f32, float_bits, i32
-from infoindex.search.codes import estimate
+from infoindex.jit.vectors import LANES, load, store
+from infoindex.search.codes import Codes, estimate, prefetch_code
 from infoindex.search.quantiser import Probes
 
 WALKS = 4
@@ -22,7 +23,7 @@ u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 class Net(NamedTuple):
     """Row i of `links` lists the neighbours of item i, and then -1s. A walk starts at the best of `entries`."""
 
-    codes: np.ndarray
+    codes: Codes
     links: np.ndarray
     entries: np.ndarray
 
@@ -102,14 +103,16 @@ def _expand(net: Net, lanes: Lanes, lane: int) -> None:
             break
         lanes.fresh[lane, u64(count)] = neighbour
         count += _visit(lanes, lane, neighbour)
-    for place in range(count):
-        prefetch_row(net.codes, u64(lanes.fresh[lane, place]))
+        prefetch_code(net.codes, u64(neighbour))
     lanes.counts[lane] = count
 
 
 @inline
 def _insert(lanes: Lanes, lane: int, size: int, key: int) -> int:
     place = size
+    while place >= LANES and lanes.pools[lane, u64(place - LANES)] > key:
+        place -= LANES
+        store(lanes.pools, (lane, place + 1), load(lanes.pools, (lane, place)))
     while place > 0 and lanes.pools[lane, u64(place - 1)] > key:
         lanes.pools[lane, u64(place)] = lanes.pools[lane, u64(place - 1)]
         place -= 1
