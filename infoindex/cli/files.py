@@ -1,20 +1,28 @@
 """How commands open, change and overwrite files."""
 
+import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from infoindex import progress
-from infoindex.errors import InputError
+from infoindex.cli import output
+from infoindex.errors import InputError, require
 from infoindex.storage import atomic
 
 if TYPE_CHECKING:
     from infoindex import Index
+
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="For a folder of shards: work on this Dask scheduler's cluster.")
+]
+_CONNECT_SECONDS = 10
 
 
 @dataclass
@@ -24,21 +32,68 @@ class Opening:
     skip_checksums: Annotated[
         bool, typer.Option("--skip-checksums", help="Open a huge index without reading all of it first.")
     ] = False
+    scheduler: Scheduler = None
 
 
 def open_index(path: Path, opening: Opening) -> "Index":
     with progress.task(f"Opening {path}"):
         from infoindex import Index
 
-        return Index.open(path, verify=not opening.skip_checksums)
+        return on_cluster(opening.scheduler, lambda client: Index.open(path, client, verify=not opening.skip_checksums))
+
+
+def on_cluster(scheduler: str | None, make: Callable[[Any], "Index"]) -> "Index":
+    """Gives `make` a Dask client, which lasts as long as its index, or None if there is no scheduler."""
+    if scheduler is None:
+        return make(None)
+    with ExitStack() as stack:
+        client = _connect(scheduler)
+        stack.callback(client.close)
+        index = make(client)
+        weakref.finalize(index, stack.pop_all().close)
+    return index
+
+
+def _connect(scheduler: str) -> Any:
+    distributed = require("distributed", "dask", "--scheduler")
+    wrong = InputError(f"--scheduler takes an address such as tcp://HOST:8786, not {scheduler!r}.")
+    if not scheduler.strip():
+        raise wrong
+    try:
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise wrong from error
+    except OSError as error:
+        raise OSError(f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs.") from error
 
 
 @contextmanager
-def changing(path: Path) -> Iterator["Index"]:
+def passing_on_notes() -> Iterator[None]:
+    """Prints what the library logs while it reads files itself."""
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            output.say(f"Note: {record.getMessage()}")
+
+    logger, handler = logging.getLogger("infoindex"), Notes()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def changing(path: Path, scheduler: str | None = None) -> Iterator["Index"]:
     """Opens an index, and saves it afterwards. Other writers wait meanwhile, so that no update is lost."""
+    opening = Opening(scheduler=scheduler)  # always checked: saving would give any damage a valid checksum
+    if path.is_dir():  # a folder of shards sees to both itself
+        yield open_index(path, opening)
+        return
     atomic.check_replaceable(path)
     with atomic.locked(path):
-        index = open_index(path, Opening())  # always checked: saving would give any damage a valid checksum
+        index = open_index(path, opening)
         yield index
         index.save(path)
 
@@ -50,6 +105,20 @@ def check_output(path: Path, kind: str, force: bool) -> None:
     old = atomic.check_replaceable(path)
     if old and old.st_size and not force and kind_of(path) != kind:
         raise InputError(f"{path} exists and is not a readable {kind} file. Choose another name, or add --force.")
+
+
+def check_output_folder(path: Path, force: bool) -> None:
+    """Fails if `path` is a file, or a folder that holds other things and no shards."""
+    from infoindex.shards import manifest
+    from infoindex.storage.file import kind_of
+
+    if not path.exists():
+        return
+    if not path.is_dir():
+        raise InputError(f"{path} is a file, and shards go in a folder. Choose another name.")
+    is_ours = manifest.own_files(path) or kind_of(path / manifest.NAME) == "manifest"
+    if not is_ours and not force and any(not each.name.startswith(".") for each in path.iterdir()):
+        raise InputError(f"{path} holds other files. Choose another folder, or add --force to put shards beside them.")
 
 
 def check_report(path: Path, *inputs: str | Path) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from infoindex.cli import output
-from infoindex.cli.files import Opening, open_index
+from infoindex.cli.files import Opening, Scheduler, open_index
 from infoindex.cli.options import IndexPath
 from infoindex.cli.output import Format
 
@@ -27,9 +27,9 @@ def info(
         output.write(output.table(["setting", "value"], ((name, _text(value)) for name, value in _flattened(facts))))
 
 
-def verify(path: IndexPath) -> None:
+def verify(path: IndexPath, scheduler: Scheduler = None) -> None:
     """Check every checksum, link and offset of an index. The exit code is 0 only if it is intact."""
-    index = open_index(path, Opening())
+    index = open_index(path, Opening(scheduler=scheduler))
     output.write([output.visible(f"{path} is intact: {output.counted(len(index), 'item')}.")])
 
 

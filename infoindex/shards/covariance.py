@@ -1,0 +1,40 @@
+"""The default Mahalanobis form of a corpus that comes in parts."""
+
+import math
+from collections.abc import Iterable
+from typing import cast
+
+import numpy as np
+
+from infoindex import checks
+from infoindex.divergences.mahalanobis import Whitening
+from infoindex.features import Features, rearrange
+from infoindex.readers.source import naming
+from infoindex.rows import coordinates
+from infoindex.shards.blocks import Part
+from infoindex.sparse import to_dense
+
+
+def fit_whitening(parts: Iterable[Part], features: Features) -> tuple[Whitening, Features]:
+    """The inverse covariance of all the rows, and all their features, starting from those of the first part.
+
+    It keeps R of the QR decomposition of [1 | rows - the first row]. The top row of R gives the mean, and the rest
+    has the rows' scatter about it. Unlike sums of products, this loses no digits to a large mean.
+    """
+    triangle, origin, count = np.zeros((0, 1)), np.zeros(0), 0
+    for part in parts:
+        with naming(part.origin):
+            features = features.widened(part)
+            width = features.width
+            checks.fits_in_memory(32 * width**2, f"A Mahalanobis form for {width:,} columns", "Use fewer columns.")
+            points = to_dense(rearrange(coordinates(part), features.match(part), width))
+        origin = np.pad(origin, (0, width - len(origin))) if count else points[0]
+        earlier = np.pad(triangle, ((0, 0), (0, 1 + width - triangle.shape[1])))
+        rows = np.column_stack((np.ones(len(points)), points - origin))
+        triangle = cast(np.ndarray, np.linalg.qr(np.vstack((earlier, rows)), mode="r"))
+        count += len(points)
+    scatter = triangle[1:, 1:]
+    if count < 2:
+        return Whitening.fit(origin[None], None), features
+    stand_ins = np.vstack((scatter, -scatter)) * math.sqrt((len(scatter) - 0.5) / (count - 1))  # of equal covariance
+    return Whitening(origin + triangle[0, 1:] / triangle[0, 0], Whitening.fit(stand_ins, None).factor), features

@@ -1,0 +1,107 @@
+"""The one file that says which shards make up the index, and the names that a folder may hold."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from infoindex import checks
+from infoindex.errors import IndexFileError
+from infoindex.storage import atomic, file
+from infoindex.storage.contents import Contents
+from infoindex.store.snapshot import Snapshot
+
+NAME = "manifest.h5"
+_SHARD = re.compile(r"shard-([0-9]{5,12})-[0-9a-f]{16}\.h5")
+_OURS = re.compile(rf"\.?({_SHARD.pattern}|rows-[0-9]+-[0-9a-f]{{16}}\.h5)(\.lock|\.[0-9a-f]{{16}}\.tmp)?")
+
+
+class Entry(NamedTuple):
+    """One shard. Its integer ids lie from `lowest` to `highest`; for strings both are 0."""
+
+    name: str
+    size: int
+    lowest: int
+    highest: int
+    has_graph: bool
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`head` is an index without rows. It has what all shards share, and every feature that any of them has."""
+
+    head: Snapshot
+    shard_size: int
+    entries: tuple[Entry, ...]
+
+    @property
+    def next_number(self) -> int:
+        return 1 + max((int(entry.name.split("-")[1]) for entry in self.entries), default=-1)
+
+    def listing(self, entries: Sequence[Entry]) -> "Manifest":
+        """With these shards instead. An id that has been given out is not given out again."""
+        next_ids = [] if self.head.named else [entry.highest + 1 for entry in entries]
+        return Manifest(
+            replace(self.head, next_id=max([self.head.next_id, *next_ids])), self.shard_size, tuple(entries)
+        )
+
+    def publish(self, folder: Path, spared: Iterable[Entry] = ()) -> None:
+        """Makes this the folder's index, in one step. Then deletes what earlier or failed writers left."""
+        contents = Contents({"shard_size": self.shard_size, "shards": [entry._asdict() for entry in self.entries]})
+        contents.include("head", self.head.contents())
+        file.write(inside(folder, NAME), "manifest", contents)
+        for name in set(own_files(folder)) - {entry.name for entry in (*self.entries, *spared)}:
+            with suppress(OSError):  # Windows keeps a file that a reader has open. The next change tries again.
+                (folder / name).unlink()
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        try:
+            contents = file.read(inside(folder, NAME), "manifest")
+        except FileNotFoundError:
+            raise IndexFileError(
+                f"{folder} holds no finished index: it has no {NAME}. "
+                "If a build into it was interrupted, run that build again, and it will resume."
+            ) from None
+        head = Snapshot.restore(contents.part("head"), verify=True)
+        entries = tuple(_entry(listed, contents) for listed in contents.setting("shards", list))
+        contents.check(not head.segments, "it holds rows")
+        contents.check(len({entry.name for entry in entries}) == len(entries), "it lists a shard twice")
+        return cls(head, contents.integer("shard_size", 1, checks.MAX_ITEMS), entries)
+
+
+def shard_name(number: int, digest: str) -> str:
+    return f"shard-{number:05}-{digest}.h5"
+
+
+def spool_name(number: int, digest: str) -> str:
+    return f"rows-{number}-{digest}.h5"
+
+
+def inside(folder: Path, name: str) -> Path:
+    """The path of one of the folder's own files."""
+    path = folder / name
+    if path.is_symlink():
+        raise IndexFileError(f"{path} is a symbolic link, which is never followed. Put the file itself in its place.")
+    return path
+
+
+def own_files(folder: Path) -> list[str]:
+    """The names of the shards and of their temporary files. Nothing else is ever deleted."""
+    return [path.name for path in folder.iterdir() if _OURS.fullmatch(path.name)]
+
+
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Keeps other builds and changes out of the folder."""
+    return atomic.locked(inside(folder, NAME))
+
+
+def _entry(listed: Any, manifest: Contents) -> Entry:
+    manifest.check(isinstance(listed, dict), f"it lists {listed!r:.60} as a shard")
+    fields = Contents(listed, {}, manifest.source)
+    name = fields.setting("name", str)
+    fields.check(_SHARD.fullmatch(name), f"{name!r:.60} is not the name of a shard in its folder")
+    lowest, highest = (fields.integer(bound, -(2**63), 2**63 - 1) for bound in ("lowest", "highest"))
+    return Entry(name, fields.integer("size", 1, checks.MAX_ITEMS), lowest, highest, fields.setting("has_graph", bool))

@@ -1,0 +1,89 @@
+"""The same calls on a real cluster of worker processes."""
+
+import os
+
+import numpy as np
+import pytest
+
+from infoindex import Index, IndexFileError, InputError
+from infoindex.shards import blocks, cluster, searches, shard
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def doom_a_worker(client, owner, method):
+    """One worker will die, without a word, when it gets to this method. Returns its address."""
+    client.wait_for_workers(2)
+    address = min(client.nthreads())
+    client.run(lambda: setattr(owner, method, lambda *_: os._exit(1)), workers=[address])
+    return address
+
+
+def test_workers_read_their_own_rows_and_build_the_same_shards(client, rows, tmp_path, monkeypatch):
+    np.save(tmp_path / "rows.npy", rows)
+    Index.build_shards(rows, tmp_path / "here", 50)
+    Index.build_shards(iter([rows[:70], rows[70:]]), tmp_path / "streamed", 50, client=client)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(blocks.Span, "load", None)  # in this process only
+    Index.build_shards("rows.npy", "read", 50, client=client)
+    assert names(tmp_path / "read") == names(tmp_path / "streamed") == names(tmp_path / "here")
+
+
+def test_answers_equal_the_local_ones(client, rows, queries, folder, same, monkeypatch):
+    ids = [f"item {n}" for n in range(230)]
+    remote, local = Index.build_shards(rows, folder, 50, client=client, ids=ids), Index.open(folder)
+    monkeypatch.setattr(searches, "_BATCH_BYTES", 400)
+    for among in (None, ids[::-7], np.arange(230) > 190, []):
+        same(remote.search(queries, 60, among=among), local.search(queries, 60, among=among))
+    same(remote.within(queries, 0.02), local.within(queries, 0.02))
+    same(remote.neighbours_of(ids[::50]), local.neighbours_of(ids[::50]))
+    remote.add(rows[:120], [f"new {n}" for n in range(120)])
+    remote.remove(ids[::3])
+    assert len(remote) == 273
+    same(remote.search(queries, 30), Index.open(folder).search(queries, 30))
+
+
+def test_workers_keep_their_shards_and_old_readers_go_on(client, rows, queries, folder, same):
+    def held():
+        shards = client.run(lambda: {id(each) for each in cluster._opened.values() if each.ticket.folder == folder})
+        return {(address, each) for address in shards for each in shards[address]}
+
+    writer = Index.build_shards(rows, folder, 50)
+    reader, expected = Index.open(folder, client), writer.search(queries)
+    before = held()
+    same(reader.search(queries), expected)
+    assert len(before) == 5
+    assert before <= held()
+    writer.remove([0])
+    writer.remove([1])
+    client.run(lambda: cluster._opened.clear())
+    same(reader.search(queries), expected)
+
+
+def test_errors_come_back_from_the_workers(client, rows, queries, folder, tmp_path):
+    index = Index.build_shards(rows, folder, 50, client=client)
+    path = max(folder.glob("shard-*"))
+    path.write_bytes(path.read_bytes().replace(np.int64(229).tobytes(), np.int64(999).tobytes()))
+    with pytest.raises(IndexFileError, match=path.name):
+        Index.open(folder, client)
+    path.unlink()
+    with pytest.raises(IndexFileError, match=f"{path.name} is missing"):
+        index.search(queries)
+    rows[177, 3] = -1
+    np.save(tmp_path / "rows.npy", rows)
+    with pytest.raises(InputError, match=r"rows\.npy: The entry at row 177, column 3"):
+        Index.build_shards(tmp_path / "rows.npy", tmp_path / "other", 50, client=client)
+    with pytest.raises(InputError, match="one file"):
+        Index.open(min(folder.glob("shard-*")), client)
+
+
+def test_killed_workers_lose_nothing(client, rows, queries, folder, same):
+    doomed = doom_a_worker(client, blocks.Block, "indexed")
+    index = Index.build_shards(rows, folder, 30, client=client)
+    assert doomed not in client.nthreads()
+    assert len(names(folder)) == 8 + 1
+    doomed = doom_a_worker(client, shard.Shard, "view")
+    same(index.search(queries, 40), Index.build(rows).search(queries, 40))
+    assert doomed not in client.nthreads()
