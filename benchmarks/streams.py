@@ -11,7 +11,8 @@ import infoindex
 from benchmarks import console, timing
 from infoindex.streams import Bregman, Comparison, Monitor, Sketch
 
-SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
+SIZES = (2**10, 2**12, 2**14, 2**16)
+SKETCH_SIZES = (2**8, 2**12, 2**16)
 Row = dict[str, object]
 
 
@@ -75,10 +76,10 @@ def sketch(seeds: int) -> None:
         for name in ("js", "chi2", "hellinger"):
             truth = infoindex.divergence(*counts, name)
             rows.append(row := {"pair": pair, "divergence": name})
-            for size in (256, 4096, 65536):
-                found = np.array([_sketched(counts, name, size, seed) for seed in range(5 * seeds)])
+            for size in SKETCH_SIZES:
+                found = np.array([_sketched(counts, name, size, seed) for seed in range(seeds)])
                 row[f"{size:,}"] = f"{np.abs(found / truth - 1).mean():.2%}"
-    console.show(f"Mean error of a Sketch by size, {5 * seeds} seeds.", rows)
+    console.show(f"Mean error of a Sketch by size, {seeds} seeds.", rows)
 
 
 def _sketched(counts: tuple[np.ndarray, np.ndarray], *settings: object) -> float:
@@ -115,7 +116,7 @@ def main() -> None:
     parts = {"speed": speed, "error": error, "sketch": sketch}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.streams", description=__doc__)
     parser.add_argument("parts", nargs="*", type=console.one_of(list(parts)), default=list(parts), help="default: all")
-    parser.add_argument("--seeds", type=console.positive, default=10, help="runs behind each mean error")
+    parser.add_argument("--seeds", type=console.positive, default=30, help="runs behind each mean error")
     arguments = parser.parse_args()
     for part in arguments.parts:
         parts[part](arguments.seeds)

@@ -61,6 +61,13 @@ def test_saving_and_pickling_keep_everything(tmp_path):
         assert copy.update("new", 1e4).divergence(original) > 0.01
 
 
+def test_saved_sketches_keep_their_meaning(tmp_path):
+    """If hashes, frequencies or layout change, old files compare wrongly with new ones: that needs a new version."""
+    Sketch("js", 64, 7).update(["oak", 3, "é", -5, "ash", 9], [5, 1, 2, 8, 3, 4]).save(tmp_path / "sketch.h5")
+    counters = file.read(tmp_path / "sketch.h5", "sketch").arrays["counters"].view(complex)
+    assert counters @ np.arange(1, 33) == pytest.approx(115.20902089 + 13.46583221j, rel=1e-9)
+
+
 @pytest.mark.parametrize(
     ("change", "counters"),
     [({"size": 128}, 1.0), ({"divergence": "kl"}, 1.0), ({"total": -1}, 1.0), ({"total": 0}, 1.0), ({}, np.nan)],
