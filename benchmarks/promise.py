@@ -29,7 +29,7 @@ def check(index: infoindex.Index, workload: Workload, k: int, targets: Sequence[
         if effort is None:
             yield f"{recall:.4f}, exact", enough
             continue
-        efforts = sorted({effort, *timing.EFFORTS})
+        efforts = sorted({effort, k, *(step for step in timing.EFFORTS if step > k)})  # a walk keeps k at least
         ends = timing.enclosing(timing.sweep(recall_at, efforts, target), target)
         least = ends[-1][0] if ends else float("inf")
         yield f"{recall:.4f}, {effort}/{least} = {effort / least:.1f}×", enough and effort <= ALLOWED_EFFORT * least
