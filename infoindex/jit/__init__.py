@@ -40,6 +40,11 @@ def _cached(compiled: Any) -> Compiled:
     return compiled
 
 
+def specialised(compiled: Any, *examples: Any) -> Compiled:
+    """A kernel for arguments of exactly these types. It spares each call the matching of types, and checks none."""
+    return compiled.compile(tuple(map(numba.typeof, examples)))
+
+
 def inline(function: Callable[..., Any]) -> Compiled:
     """Compiles a step of a kernel into its callers. It may allocate nothing: it counts no references."""
     return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, forceinline=True, _nrt=False, **_COMMON)(function)

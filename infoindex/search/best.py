@@ -37,7 +37,7 @@ class Best(NamedTuple):
 
     def sorted(self) -> "Best":
         """Turns the heaps into lists, best first. Nothing may be offered afterwards."""
-        _heap_sort(self)
+        heap_sort(self)
         return self
 
 
@@ -81,7 +81,7 @@ def offer(best: Best, query: int, value: float, item: int) -> bool:
 
 
 @lean_kernel
-def _heap_sort(best: Best) -> None:
+def heap_sort(best: Best) -> None:
     for query in range(len(best.values)):
         for last in range(best.values.shape[1] - 1, 0, -1):
             value, item = best.values[query, last], best.items[query, last]

@@ -135,7 +135,9 @@ class _Trial:
             probes = which[part]
             queries, hidden = self.queries.take(probes), self.hidden[probes]
             _, visits, evaluated = self.graph.search(queries, self.stored, best.take(part), k, effort, None, hidden)
-            return costs.visits(self.graph.coder.code_bytes, visits) + costs.evaluations(self.stored.rows, evaluated)
+            return costs.visits(self.graph.coder.code_bytes, visits, effort) + costs.evaluations(
+                self.stored.rows, evaluated
+            )
 
         cost = sum(spread(search, len(which), max(_TIMED // 2, 2560 // effort), self.threads))
         return recalls(best.sorted().values, self.truth[which, :k]), cost

@@ -18,6 +18,7 @@ from infoindex.sparse import Rows, take
 _LINES = (1, 2, 3, 4)  # the lengths of code to try, in cache lines
 _RANDOM_LINES = (1, 2, 4, 8)  # a random projection needs more
 _WIDEST_UNPROJECTED = 1024
+_WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
 _QUANTISER_SAMPLE = 2048
 
 Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make its coder
@@ -34,6 +35,8 @@ def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate
 
 def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidate]:
     width, name, seed = sample.shape[1] * lift.size, settings.projection, settings.seed
+    if name == "auto" and width > _WIDEST_PCA:
+        name = "sparse"
     if name == "none" and width > MAX_DIM:
         raise InputError(f'A graph takes at most {MAX_DIM:,} dimensions, not {width:,}. Leave projection="auto".')
     shapes = [(settings.dim, BYTES)] if settings.dim else [(LINE * lines, BYTES) for lines in _LINES]

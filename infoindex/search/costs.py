@@ -11,8 +11,8 @@ from infoindex.sparse import Rows, entries_per_row
 
 def evaluations(rows: Rows, count: float) -> float:
     """Exact divergences, each of a row that has to come from memory."""
-    per_entry = 8.0 if not isinstance(rows, np.ndarray) else 0.35 if rows.dtype == np.float32 else 1.2
-    return count * (50 + per_entry * entries_per_row(rows))
+    per_entry = 8.0 if not isinstance(rows, np.ndarray) else 0.5 if rows.dtype == np.float32 else 1.5
+    return count * (25 + per_entry * entries_per_row(rows))
 
 
 def product(items: int, dim: int) -> float:
@@ -25,10 +25,10 @@ def postings(in_order: float, scattered: float) -> float:
     return 0.1 * in_order + 0.8 * scattered
 
 
-def visits(code_bytes: int, count: float) -> float:
-    """Nodes of a graph whose codes are read."""
-    return count * (9 + 2.5 * code_bytes / LINE)
+def visits(code_bytes: int, count: float, effort: int = 0) -> float:
+    """Nodes of a graph whose codes are read. With more effort, each takes longer to put in the pool."""
+    return count * (8 + 3.5 * code_bytes / LINE + effort / 50)
 
 
 def projection(entries: float, dim: int) -> float:
-    return entries * dim / 50
+    return entries * dim / 90

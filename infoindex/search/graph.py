@@ -28,6 +28,11 @@ _LINKED_FROM = 10  # nearest nodes
 _USUAL_K = 10  # the k that `depth` and `growth` are measured for
 
 
+def caution(k: int, effort: int) -> float:
+    """How deep to re-rank, in standard deviations: so that it loses a small part of what the walk does."""
+    return 2.2 + 0.3 * math.log2(max(effort / k, 1))
+
+
 class Outcome(NamedTuple):
     unserved: np.ndarray  # the queries for which the walk found too little, and nothing was offered
     visits: int
@@ -68,7 +73,8 @@ class Graph:
         pool = min(max(effort, k), size)
         rank = min(max(k, _USUAL_K), pool)
         kept = min(max(rerank or self.depth * max(k, _USUAL_K) // _USUAL_K, pool), size)
-        return Rule(rank, (pool / rank) ** self.growth, max(rank, pool // 4), kept, max(kept, min(8 * pool, size)))
+        most, beam = max(kept, min(8 * pool, size)), min(round(math.sqrt(pool) / 4 + 0.7), 8)
+        return Rule(rank, (pool / rank) ** self.growth, max(rank, pool // 8), kept, most, beam)
 
     def search(
         self,
@@ -84,9 +90,9 @@ class Graph:
         count, rule = len(queries.unseen), self.rule(wanted, effort, rerank)
         found = np.empty((count, min(max(rerank, wanted), rule.kept) if rerank else rule.kept), np.int64)
         visits = walk(self.net, self.coder.probe(queries.rows), hidden, rule, found)
-        caution = math.inf if rerank else 2.2 + 0.3 * math.log2(max(effort / wanted, 1))
+        care = math.inf if rerank else caution(wanted, effort)
         unserved = np.empty(count, np.int64)
-        evaluated, failed = confirm(queries, stored, self.twins, found, wanted, caution, best, unserved)
+        evaluated, failed = confirm(queries, stored, self.twins, found, wanted, care, best, unserved)
         return Outcome(unserved[:failed], visits, evaluated)
 
     def keeping(self, kept: np.ndarray, rows: Rows, threads: int) -> "Graph":

@@ -108,8 +108,9 @@ class Survey:
 
     def cost(self, code_bytes: int, doubtful: float, dim: int) -> float:
         """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
-        visits = 100 / self.growth * (self.depth(doubtful) / (2 * _K)) ** 0.4
-        reranked = costs.evaluations(self.rows, self.depth(doubtful) / 2)
+        doubtful = self.depth(doubtful) / 2
+        visits = (100 + 20 / self.growth**1.5) * math.sqrt(doubtful / (1.7 * _K))  # fitted to walks on real corpora
+        reranked = costs.evaluations(self.rows, 0.85 * doubtful)
         return costs.visits(code_bytes, visits) + reranked + costs.projection(entries_per_row(self.rows), dim)
 
 

@@ -120,7 +120,7 @@ def _round_query(quantiser: Quantiser, vector: np.ndarray, weights: np.ndarray) 
 
 
 @kernel
-def _round_queries(
+def fill_probes(
     quantiser: Quantiser, vectors: np.ndarray, offsets: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
     for row in range(len(vectors)):
@@ -133,5 +133,5 @@ def _round_queries(
 def round_queries(quantiser: Quantiser, vectors: np.ndarray, offsets: np.ndarray, slots: int) -> Probes:
     """Probes with `slots` weights each, zero beyond the vectors' width."""
     weights, numbers = np.zeros((len(vectors), slots), np.int8), np.empty((3, len(vectors)))
-    _round_queries(quantiser, vectors, offsets, weights, numbers)
+    fill_probes(quantiser, vectors, offsets, weights, numbers)
     return Probes(weights.view(np.int32), numbers[0], numbers[1], numbers[2])

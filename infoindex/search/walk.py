@@ -1,7 +1,7 @@
 """Best-first search of a graph over compact codes.
 
-A walk waits on memory, so several go on in turn, one to a lane: each asks for its next codes, and reads them only after
-the others have had their turn.
+A walk would mostly wait on memory. So it expands a few nodes a round, asks for all their neighbours' codes before it
+reads any, and asks for links a round before it needs them.
 """
 
 from typing import NamedTuple
@@ -15,8 +15,8 @@ from infoindex.jit.vectors import LANES, load, store
 from infoindex.search.codes import Codes, estimate, prefetch_code
 from infoindex.search.quantiser import Probes
 
-WALKS = 4
 NO_KEY = np.iinfo(np.int64).max
+_EXPANDED = 1
 u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
@@ -32,7 +32,7 @@ class Rule(NamedTuple):
     """A walk expands its best `least` nodes, and any within `slack` times the estimate of its `rank`-th best.
 
     So a query with many near-ties gets more work than one whose neighbours stand out. The pool keeps the best `kept`
-    nodes for the result, and never more than `most`.
+    nodes for the result, and never more than `most`. A round expands `beam` nodes.
     """
 
     rank: int
@@ -40,22 +40,19 @@ class Rule(NamedTuple):
     least: int
     kept: int
     most: int
+    beam: int
 
 
-class Lanes(NamedTuple):
-    pools: np.ndarray  # keys, ascending
-    sizes: np.ndarray
-    cursors: np.ndarray  # the first key in the pool that has not been expanded
-    doors: np.ndarray  # only a key below this gets into the pool
+class Scratch(NamedTuple):
+    pool: np.ndarray  # keys, ascending
     visited: np.ndarray  # a bit for each item
-    fresh: np.ndarray  # nodes just visited, whose codes are on their way
-    counts: np.ndarray
-    keys: np.ndarray
+    chosen: np.ndarray  # the nodes to expand next
+    fresh: np.ndarray  # nodes just visited, and then their keys
 
 
 @inline
 def _key(value: np.float32, node: int) -> int:
-    """Sorts by estimate. The lowest bit marks a node that has been expanded."""
+    """Sorts by estimate, and leaves the lowest bit for _EXPANDED."""
     return np.int64(max(float_bits(value), i32(0))) << 32 | np.int64(node) << 1
 
 
@@ -70,106 +67,104 @@ def estimate_of(key: int) -> np.float32:
 
 
 @inline
-def _visit(lanes: Lanes, lane: int, node: int) -> bool:
+def _visit(visited: np.ndarray, node: int) -> bool:
     """Marks the node, and says whether it is new."""
     word, bit = u64(node) >> u64(6), u64(1) << (u64(node) & u64(63))
-    before = lanes.visited[lane, word]
-    lanes.visited[lane, word] = before | bit
+    before = visited[word]
+    visited[word] = before | bit
     return before & bit == 0
 
 
 @inline
-def _start(net: Net, probes: Probes, query: int, hidden: int, lanes: Lanes, lane: int) -> None:
-    for word in range(lanes.visited.shape[1]):
-        lanes.visited[lane, word] = 0
+def _enter(net: Net, probes: Probes, query: int, hidden: int, scratch: Scratch) -> int:
+    """Starts afresh at the nearest entry. Returns the number of fresh nodes."""
+    for word in range(len(scratch.visited)):
+        scratch.visited[word] = 0
     if hidden >= 0:
-        _visit(lanes, lane, hidden)
+        _visit(scratch.visited, hidden)
     nearest = NO_KEY
     for node in net.entries:
         nearest = min(nearest, NO_KEY if node == hidden else _key(estimate(net.codes, u64(node), probes, query), node))
-    lanes.sizes[lane], lanes.cursors[lane], lanes.doors[lane], lanes.counts[lane] = 0, 0, NO_KEY, 0
-    if nearest != NO_KEY:
-        lanes.fresh[lane, 0], lanes.counts[lane] = node_of(nearest), _visit(lanes, lane, node_of(nearest))
+    scratch.fresh[0] = node_of(nearest)
+    return int(nearest != NO_KEY and _visit(scratch.visited, node_of(nearest)))
 
 
 @inline
-def _expand(net: Net, lanes: Lanes, lane: int) -> None:
-    """Visits the neighbours of the node at the cursor, and asks for their codes."""
-    key, count = lanes.pools[lane, u64(lanes.cursors[lane])], 0
-    lanes.pools[lane, u64(lanes.cursors[lane])] = key | 1
-    for place in range(net.links.shape[1]):
-        neighbour = net.links[u64(node_of(key)), place]
-        if neighbour < 0:
-            break
-        lanes.fresh[lane, u64(count)] = neighbour
-        count += _visit(lanes, lane, neighbour)
-        prefetch_code(net.codes, u64(neighbour))
-    lanes.counts[lane] = count
+def _expand(net: Net, scratch: Scratch, chosen: int) -> int:
+    """Visits the neighbours of the chosen nodes, and asks for their codes. Returns the number of fresh nodes."""
+    fresh = 0
+    for turn in range(chosen):
+        node = u64(scratch.chosen[turn])
+        for place in range(net.links.shape[1]):
+            neighbour = net.links[node, place]
+            if neighbour < 0:
+                break
+            prefetch_code(net.codes, u64(neighbour))
+            scratch.fresh[u64(fresh)] = neighbour
+            fresh += _visit(scratch.visited, neighbour)
+    return fresh
 
 
 @inline
-def _insert(lanes: Lanes, lane: int, size: int, key: int) -> int:
+def _sift(net: Net, probes: Probes, query: int, fresh: np.ndarray, count: int, door: int) -> int:
+    """Replaces the fresh nodes by those of their keys that are below `door`, and returns how many there are."""
+    passed = 0
+    for place in range(count):
+        key = _key(estimate(net.codes, u64(fresh[place]), probes, query), fresh[place])
+        fresh[u64(passed)] = key
+        passed += key < door
+    return passed
+
+
+@inline
+def _insert(pool: np.ndarray, size: int, key: int) -> int:
     place = size
-    while place >= LANES and lanes.pools[lane, u64(place - LANES)] > key:
+    while place >= LANES and pool[u64(place - LANES)] > key:
         place -= LANES
-        store(lanes.pools, (lane, place + 1), load(lanes.pools, (lane, place)))
-    while place > 0 and lanes.pools[lane, u64(place - 1)] > key:
-        lanes.pools[lane, u64(place)] = lanes.pools[lane, u64(place - 1)]
+        store(pool, (place + 1,), load(pool, (place,)))
+    while place > 0 and pool[u64(place - 1)] > key:
+        pool[u64(place)] = pool[u64(place - 1)]
         place -= 1
-    lanes.pools[lane, u64(place)] = key
+    pool[u64(place)] = key
     return place
 
 
 @inline
-def _admit(net: Net, probes: Probes, query: int, rule: Rule, lanes: Lanes, lane: int) -> bool:
-    """Puts the fresh nodes that are good enough into the pool, and says whether the walk goes on."""
-    pools, size, cursor, door, count = lanes.pools, lanes.sizes[lane], lanes.cursors[lane], lanes.doors[lane], 0
-    for place in range(lanes.counts[lane]):
-        node = lanes.fresh[lane, place]
-        key = _key(estimate(net.codes, u64(node), probes, query), node)
-        lanes.keys[u64(count)] = key
-        count += key < door
-    for place in range(count):
-        cursor = min(cursor, _insert(lanes, lane, size, lanes.keys[place]))
-        size = min(size + 1, rule.most)
-    limit = NO_KEY
-    if size >= rule.rank:
-        limit = _key(f32(rule.slack) * estimate_of(pools[lane, u64(rule.rank - 1)]), 0) | 0xFFFFFFFF
-    while size > rule.kept and pools[lane, u64(size - 1)] > limit:
-        size -= 1
-    while cursor < size and pools[lane, u64(cursor)] & 1:
+def _choose(net: Net, rule: Rule, scratch: Scratch, cursor: int, size: int, limit: int) -> tuple[int, int]:
+    """Picks the best nodes from `cursor` on that the rule wants expanded. Returns their number, and the new cursor."""
+    pool, chosen = scratch.pool, 0
+    while chosen < rule.beam and cursor < size and (cursor < rule.least or pool[u64(cursor)] <= limit):
+        key = pool[u64(cursor)]
+        if not key & _EXPANDED:
+            pool[u64(cursor)], scratch.chosen[u64(chosen)] = key | _EXPANDED, node_of(key)
+            prefetch_row(net.links, node_of(key))
+            chosen += 1
         cursor += 1
-    if size >= rule.kept:
-        door = pools[lane, u64(size - 1)] if size == rule.most else max(limit, pools[lane, u64(size - 1)])
-    lanes.sizes[lane], lanes.cursors[lane], lanes.doors[lane] = size, cursor, door
-    if cursor >= size or (cursor >= rule.least and pools[lane, u64(cursor)] > limit):
-        return False
-    prefetch_row(net.links, u64(node_of(pools[lane, u64(cursor)])))
-    return True
+    for place in range(cursor, min(cursor + rule.beam + 1, size)):
+        prefetch_row(net.links, node_of(pool[u64(place)]))
+    return chosen, cursor
 
 
 @routine
-def _walk(
-    net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, lanes: Lanes, serving: np.ndarray, found: np.ndarray
-) -> int:
-    started = finished = visits = 0
-    while finished < len(found):
-        for lane in range(len(serving)):
-            if serving[lane] >= 0:
-                _expand(net, lanes, u64(lane))
-            elif started < len(found):
-                _start(net, probes, u64(started), hidden[started] if len(hidden) else -1, lanes, u64(lane))
-                serving[lane], started = started, started + 1
-        for lane in range(len(serving)):
-            query = serving[lane]
-            if query < 0:
-                continue
-            visits += lanes.counts[lane]
-            if not _admit(net, probes, u64(query), rule, lanes, u64(lane)):
-                for place in range(found.shape[1]):
-                    found[query, place] = lanes.pools[lane, place] if place < lanes.sizes[lane] else NO_KEY
-                serving[lane], finished = -1, finished + 1
-    return visits
+def _walk(net: Net, probes: Probes, query: int, hidden: int, rule: Rule, scratch: Scratch) -> tuple[int, int]:
+    """Returns the size of the pool, and the number of codes read."""
+    pool, size, cursor, visits, limit, door = scratch.pool, 0, 0, 0, NO_KEY, NO_KEY
+    fresh = _enter(net, probes, u64(query), hidden, scratch)
+    while True:
+        visits += fresh
+        for place in range(_sift(net, probes, u64(query), scratch.fresh, fresh, door)):
+            cursor = min(cursor, _insert(pool, size, scratch.fresh[place]))
+            size = min(size + 1, rule.most)
+        if size >= rule.rank:
+            limit = _key(f32(rule.slack) * estimate_of(pool[u64(rule.rank - 1)]), 0) | 0xFFFFFFFF
+        while size > rule.kept and pool[u64(size - 1)] > limit:
+            size -= 1
+        if size >= rule.kept:
+            door = pool[u64(size - 1)] if size == rule.most else max(limit, pool[u64(size - 1)])
+        chosen, cursor = _choose(net, rule, scratch, cursor, size, limit)
+        if not chosen:
+            return size, visits
+        fresh = _expand(net, scratch, chosen)
 
 
 @kernel
@@ -178,11 +173,12 @@ def walk(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, found: np.nda
 
     If `hidden` is not empty, each query walks as if its node there were not in the graph.
     """
-    count, degree = min(WALKS, len(found)), net.links.shape[1]
-    numbers = np.empty((5, WALKS), np.int64)
-    pools, visited = np.empty((count, rule.most + 1), np.int64), np.empty((count, len(net.links) // 64 + 1), np.uint64)
-    fresh, keys = np.empty((count, degree + 1), np.int64), np.empty(degree + 1, np.int64)
-    for lane in range(count):
-        numbers[4, lane] = -1
-    lanes = Lanes(pools, numbers[0], numbers[1], numbers[2], visited, fresh, numbers[3], keys)
-    return _walk(net, probes, hidden, rule, lanes, numbers[4, :count], found)
+    pool, visited = np.empty(rule.most + 1, np.int64), np.empty(len(net.links) // 64 + 1, np.uint64)
+    chosen, fresh = np.empty(rule.beam, np.int64), np.empty(rule.beam * net.links.shape[1] + 1, np.int64)
+    scratch, total = Scratch(pool, visited, chosen, fresh), 0
+    for query in range(len(found)):
+        size, visits = _walk(net, probes, query, hidden[query] if len(hidden) else -1, rule, scratch)
+        for place in range(found.shape[1]):
+            found[query, place] = pool[place] if place < size else NO_KEY
+        total += visits
+    return total
