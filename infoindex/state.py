@@ -1,5 +1,6 @@
 """What stands behind an `Index`: one snapshot in memory, or a folder of shards."""
 
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from infoindex.storage import file
 from infoindex.storage.atomic import StrPath
 from infoindex.storage.contents import Contents
 from infoindex.store import report, searches
+from infoindex.store.express import Express
 from infoindex.store.snapshot import Snapshot
 
 
@@ -42,8 +44,11 @@ class State(Protocol):
     def save(self, path: StrPath) -> None: ...
 
 
+@dataclass(frozen=True)
 class Whole(Snapshot):
     """A snapshot as a `State`: an index that is one file, or none yet."""
+
+    express: Express = field(default_factory=Express, init=False, repr=False, compare=False)
 
     nearest = searches.nearest
     within = searches.within
