@@ -13,7 +13,7 @@ from infoindex.search.best import NOBODY, Best
 from infoindex.search.exhaustive import BLOCK
 from infoindex.search.settings import Accuracy
 from infoindex.sparse import Rows, take
-from infoindex.store.segment import Route, Segment
+from infoindex.store.segment import Route, Segment, overreach
 from infoindex.store.snapshot import Snapshot
 
 _EXACT = Accuracy(1.0)
@@ -57,7 +57,11 @@ def as_mask(among: Any, items: int) -> np.ndarray | None:
 def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours:
     choice = choose(snapshot, among)
     k = min(k, sum(count for _, count in choice))
-    best = _best(snapshot, rows, k, np.inf, _routes(snapshot, choice, k, accuracy), threads)
+    routes = _routes(snapshot, choice, k, accuracy)
+    if among is not None and len(choice) > 1 and _walks(routes):
+        best = _best_across(snapshot, rows, k, accuracy, choice, threads)
+    else:
+        best = _best(snapshot, rows, k, np.inf, routes, threads)
     return Neighbours(snapshot.ids_at(best.items), best.values)
 
 
@@ -90,6 +94,30 @@ def _routes(snapshot: Snapshot, choice: Choice, k: int, accuracy: Accuracy) -> R
     return routes
 
 
+def _walks(routes: Routes) -> bool:
+    return any(route.effort for _, route in routes)
+
+
+def _best_across(
+    snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, choice: Choice, threads: int | None
+) -> Best:
+    """Filters the nearest of all the items, and searches exactly for the queries that this leaves short.
+
+    A filter can shut out the segment that a query resembles, and the other graphs were not calibrated for it.
+    """
+    wanted, accuracy = overreach(k, sum(count for _, count in choice), len(snapshot), accuracy)
+    routes = _routes(snapshot, choose(snapshot, None), wanted, accuracy)
+    best, short = Best.empty(rows.shape[0], k), np.ones(rows.shape[0], bool)
+    if _walks(routes):
+        found = _best(snapshot, rows, wanted, np.inf, routes, threads)
+        allowed = np.concatenate([mask for mask, _ in choice])[found.items]
+        places = np.argsort(~allowed, axis=1, kind="stable")[:, :k]
+        best, short = Best(*(np.take_along_axis(each, places, 1) for each in found)), allowed.sum(axis=1) < k
+    rest = _best(snapshot, take(rows, np.flatnonzero(short)), k, np.inf, _routes(snapshot, choice, k, _EXACT), threads)
+    best.values[short], best.items[short] = rest
+    return best
+
+
 def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes, threads: int | None) -> Best:
     count = rows.shape[0]
     checks.fits_in_memory(24 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer queries at a time.")
@@ -112,7 +140,7 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
         return best
     threads = thread_count(threads)
     for segment, route in routes:
-        if route.effort is None and not segment.exhaustive.is_direct(count, segment.size):
+        if route.effort is None and not segment.exhaustive.is_direct(count, route.eligible):
             segment.exhaustive.prepare(threads)
     widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
     usual = 2 * BLOCK if routes and routes[0][1].effort else BLOCK

@@ -24,9 +24,20 @@ class Route(NamedTuple):
     """How one search goes through one segment. With no effort, it is exact."""
 
     stored: Stored
+    eligible: int
     wanted: int
-    effort: int | None
-    rerank: int | None
+    effort: int | None = None
+    rerank: int | None = None
+
+
+def overreach(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[int, Accuracy]:
+    """How many of `count` items to look for, and how hard, so that k eligible ones are nearly always among them.
+
+    The misses are halved, because those k may be the hardest to find.
+    """
+    share, (recall, effort, rerank) = eligible / count, accuracy
+    wanted = min(k + count - eligible, math.ceil((k + 3 * math.sqrt(k * (1 - share)) + 1) / share))
+    return wanted, Accuracy((1 + recall) / 2, effort and effort * wanted // k, rerank and rerank * wanted // k)
 
 
 @dataclass(frozen=True)
@@ -92,14 +103,11 @@ class Segment:
         if self.size == self.length:
             return self
         rows, ids = self.living()
-        segment = Segment(
-            Exhaustive(self.exhaustive.space, rows), IdTable(ids), None, None, EVERY_ROW, self.size, self.built
-        )
-        return (
-            segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
-            if self.graph
-            else segment
-        )
+        exhaustive = Exhaustive(self.exhaustive.space, rows)
+        segment = Segment(exhaustive, IdTable(ids), None, None, EVERY_ROW, self.size, self.built)
+        if self.graph is None:
+            return segment
+        return segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
 
     def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
         probes = split_rows(self.length, settings.seed)[0]
@@ -108,21 +116,17 @@ class Segment:
     def route(self, first: int, allowed: np.ndarray, count: int, k: int, accuracy: Accuracy) -> Route:
         """For k neighbours among the `count` rows that `allowed` picks.
 
-        A walk knows nothing of filters. It looks for so many nodes that k allowed ones are nearly always among them,
-        and to half the usual misses, because those k may be the hardest. Where they are not, exact search steps in.
+        A walk knows nothing of filters, and looks for more nodes. Where too few are allowed, exact search steps in.
         """
-        stored, (recall, effort, rerank), wanted = Stored(self.rows, allowed, first), accuracy, k
-        if self.calibration is None or count <= k or (recall == 1 and effort is None):
-            return Route(stored, k, None, None)
+        stored, wanted = Stored(self.rows, allowed, first), k
+        if self.calibration is None or count <= k or (accuracy.recall == 1 and accuracy.effort is None):
+            return Route(stored, count, k)
         if count < self.length:
             if self.exhaustive.is_direct(BLOCK, count):
-                return Route(stored, k, None, None)
-            share = count / self.length
-            wanted = min(
-                k + self.length - count, math.ceil((k + 3 * math.sqrt(k * (1 - share)) + 1) / share), self.length
-            )
-            recall, effort = (1 + recall) / 2, effort and effort * wanted // k
-        return Route(stored, wanted, effort or self.calibration.effort(recall, wanted), rerank and rerank * wanted // k)
+                return Route(stored, count, k)
+            wanted, accuracy = overreach(k, count, self.length, accuracy)
+        effort = accuracy.effort or self.calibration.effort(accuracy.recall, wanted)
+        return Route(stored, count, wanted, effort, accuracy.rerank)
 
     def search(self, measure: Measure, rows: Rows, route: Route, best: Best) -> None:
         queries = queries_for(measure, rows, self.rows)

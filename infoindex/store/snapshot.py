@@ -104,9 +104,9 @@ class Snapshot:
     def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple[Self, np.ndarray]:
         count = len(corpus)
         checks.integer("The number of items in one index", len(self) + count, 0, checks.MAX_ITEMS)
-        ids = self._new_ids(corpus.ids if ids is None else ids, count)
         space = self.space.widened(corpus)
-        rows = space.rows(corpus)
+        rows = space.rows(corpus)  # first, since it refuses a table that cannot fit in memory
+        ids = self._new_ids(corpus.ids if ids is None else ids, count)
         if count == 0:
             return self, np.empty(0, self.id_type)
         next_id = self.next_id if ids.dtype == object else max(self.next_id, int(ids.max()) + 1)

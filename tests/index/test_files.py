@@ -1,0 +1,130 @@
+"""What an index keeps when it is saved, and what it makes of old files and forged ones."""
+
+import json
+import pickle
+from pathlib import Path
+
+import corpora
+import forgery
+import h5py
+import naive
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+from infoindex import Corpus, Index, IndexFileError
+from infoindex.storage import file
+
+FROZEN = Path(__file__).parents[1] / "frozen"
+CURRENT = FROZEN / f"version{file.VERSION}"
+ROWS = corpora.topics(220, 12)
+
+
+@pytest.mark.parametrize("layout", [np.array, csr_array])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"divergence": "chi2", "projection": "sparse", "dim": 40, "map_size": 3, "degree": 40, "seed": 7},
+        {"divergence": "js_distance", "method": "postings", "recall": 0.9},
+        {"divergence": "reverse_kl", "method": "hnsw", "smoothing": 0.01, "build_effort": 20},
+        {"divergence": "mahalanobis", "method": "scan", "form": np.eye(12) + 1},
+    ],
+    ids=lambda options: options["divergence"],
+)
+def test_settings_ids_and_values_are_kept(options, layout, tmp_path):
+    names, counting = [f"n{i}" for i in range(220)], {"kind": "words", "version": 1}
+    index = Index.build(Corpus(layout(ROWS[:200]), names[:200], names[:12], counting), threads=1, **options)
+    index.save(tmp_path / "index.h5")
+    copies = [Index.open(tmp_path / "index.h5", verify=verify) for verify in (True, False)]
+    copies += [pickle.loads(pickle.dumps(each, protocol)) for each, protocol in ((index, 4), (copies[0], 5))]
+    facts = index.info()
+    assert {name: facts[name] for name in options if name in facts}.items() <= options.items()
+    for each in copies:
+        assert (each.info(), each.features, each.counting) == (json.loads(json.dumps(facts)), names[:12], counting)
+        for search in {}, {"effort": 10}:
+            np.testing.assert_equal(each.search(ROWS, **search), index.search(ROWS, **search))
+    for each in index, copies[0]:  # a rebuild shows the settings that nothing reports
+        each.remove(names[:100], threads=1)
+    np.testing.assert_equal(copies[0].__getstate__().arrays, index.__getstate__().arrays)
+
+
+@pytest.mark.parametrize("method", ["scan", "postings", "hnsw"])
+def test_removed_rows_and_ids_are_not_in_the_file(method, tmp_path):
+    index, path = Index.build(ROWS, ids=[f"patient {i};" for i in range(220)], method=method), tmp_path / "index.h5"
+    secrets = [b"patient 7;", naive.shares(ROWS[7]).astype("f4").tobytes()]
+    index.save(path)
+    assert all(secret in path.read_bytes() for secret in secrets)
+    index = Index.open(path)
+    index.remove("patient 7;")
+    index.save(path)
+    assert not any(secret in path.read_bytes() for secret in secrets)
+
+
+def test_an_open_index_outlives_its_file_and_never_writes_to_it(tmp_path):
+    path = tmp_path / "index.h5"
+    Index.build(ROWS, method="hnsw").save(path)
+    index, saved = Index.open(path), path.read_bytes()
+    index.add(ROWS[:3])
+    index.remove([0, 1])
+    assert path.read_bytes() == saved
+    before = index.search(ROWS, effort=20)
+    Index.build([[1]]).save(path)
+    np.testing.assert_equal(index.search(ROWS, effort=20), before)
+
+
+@pytest.mark.parametrize("path", sorted(FROZEN.glob("*/*.h5")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_frozen_file_gives_its_answers(path):
+    index, expected = Index.open(path), json.loads(path.with_suffix(".json").read_text())
+    assert expected["info"].items() <= index.info().items()
+    for options in {"exact": True}, {"effort": 15}:
+        ids, values = index.search(expected["queries"], 5, **options)
+        assert ids.tolist() == expected["ids"]
+        np.testing.assert_allclose(values, expected["divergences"], rtol=1e-5, atol=1e-9)
+    index.add(expected["queries"][-1], ["new" if index.features else -1])
+    assert index.search(expected["queries"][-1], 1).ids.tolist() in (["new"], [-1])
+
+
+def test_this_version_has_a_frozen_file_for_each_method():
+    assert {"scan", "postings", "hnsw"} <= {path.stem for path in CURRENT.glob("*.h5")}
+
+
+def test_a_file_holds_only_plain_numbers():
+    with h5py.File(CURRENT / "postings.h5") as opened:
+        kinds = set()
+        opened.visititems(lambda _, each: kinds.add(each.dtype.kind) if isinstance(each, h5py.Dataset) else None)
+    assert kinds == set("iuf")
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "place", "value"),
+    [
+        ("hnsw", "graph/links", (5, 0), 99),
+        ("hnsw", "graph/links", (5, 0), 1),
+        ("hnsw", "graph/entries", 0, 99),
+        ("hnsw", "graph/entries", 0, -1),
+        ("hnsw", "graph/twins", 1, 0),
+        ("hnsw", "graph/twins", 1, 99),
+        ("hnsw", "recall/table", (0, 1), 0),
+        ("scan", "rows/dense", (3, 3), np.nan),
+        ("scan", "ids/numbers", 1, 0),
+        ("postings", "rows/starts", -1, 10**9),
+        ("postings", "rows/starts", 1, 0),
+        ("postings", "rows/columns", -1, 12),
+        ("postings", "rows/columns", 0, -1),
+        ("postings", "rows/columns", 0, 11),
+        ("postings", "ids/starts", 1, -5),
+        ("postings", "ids/bytes", 0, 255),
+    ],
+)
+def test_a_forged_file_with_valid_checksums_is_refused(name, array, place, value, tmp_path):
+    contents = file.read(CURRENT / f"{name}.h5", "index")
+    contents.arrays[f"segments/0/{array}"][place] = value
+    file.write(tmp_path / "forged.h5", "index", contents)
+    with pytest.raises(IndexFileError, match="damaged"):
+        Index.open(tmp_path / "forged.h5")
+
+
+@pytest.mark.parametrize("path", sorted(CURRENT.glob("*.h5")), ids=lambda path: path.stem)
+def test_any_forgery_is_refused_or_harmless(path):
+    refused = [forgery.is_refused(label, contents, verify=False) for label, contents in forgery.forgeries(path)]
+    assert 0 < sum(refused) < len(refused)

@@ -1,0 +1,163 @@
+"""The recall promise, on unseen queries. The truth is a fresh scan, which test_exact.py holds to brute force."""
+
+import copy
+
+import corpora
+import naive
+import numpy as np
+import pytest
+
+from infoindex import Index
+
+COUNT = 10_000
+ROWS, QUERIES = corpora.topics(COUNT), corpora.topics(600, seed=1)
+MARGIN = 0.005
+
+
+@pytest.fixture(scope="module")
+def built():
+    return Index.build(ROWS, threads=1)
+
+
+@pytest.fixture
+def index(built):
+    return copy.deepcopy(built)
+
+
+def recall(index, rows, ids, queries=QUERIES, k=10, **options):
+    """Of a search of `index`, whose eligible items are `rows` with `ids`."""
+    truth = Index.build(rows, index.divergence, ids, method="scan").search(queries, k).ids
+    found = index.search(queries, k, **options).ids
+    assert found.shape == truth.shape
+    assert np.isin(found, ids).all()
+    return np.mean([np.isin(wanted, got).mean() for wanted, got in zip(truth, found, strict=True)])
+
+
+@pytest.mark.parametrize("target", [0.9, 0.95, 0.99, 0.999])
+@pytest.mark.parametrize("k", [1, 10, 37, 100])
+def test_each_target_is_met(built, target, k):
+    assert built.effort_for(target, k) or target == 0.999
+    assert recall(built, ROWS, np.arange(COUNT), k=k, recall=target) >= target - MARGIN
+
+
+def test_the_largest_k(built):
+    for k in 1000, 1001:
+        assert recall(built, ROWS, np.arange(COUNT), QUERIES[:40], k) >= 0.99 - MARGIN
+
+
+def test_a_walk_reports_true_values(built):
+    naive.assert_sound(built.search(QUERIES[:3]), naive.pairwise(QUERIES[:3], ROWS), "js")
+
+
+def test_a_walk_answers_alike_alone_in_a_batch_and_on_threads(built):
+    batch = built.search(QUERIES, threads=1)
+    np.testing.assert_equal(built.search(QUERIES, threads=3), batch)
+    np.testing.assert_array_equal([built.search(query).ids for query in QUERIES[:50]], batch.ids[:50])
+
+
+def test_more_effort_finds_more_and_measure_recall_says_how_much(built):
+    low, high = (recall(built, ROWS, np.arange(COUNT), effort=effort) for effort in (10, 2000))
+    assert low < 0.999 < high
+    assert built.measure_recall(QUERIES, effort=10) == pytest.approx(low)
+    assert built.effort_for(0.9) < built.effort_for(0.99)
+    assert built.effort_for(1) is None
+
+
+def test_the_plan_does_not_depend_on_the_threads(built):
+    plans = [index.info() for index in (built, Index.build(ROWS, threads=3))]
+    for name in "method", "map_size", "projection", "dim", "code_bits", "degree", "rerank":
+        assert plans[0][name] == plans[1][name]
+    assert plans[0]["method"] == "hnsw"
+    assert f"{plans[0]['measured_recall']:.3f}" in repr(built)
+
+
+def test_one_thread_and_a_seed_fix_the_whole_file(tmp_path):
+    for name in "ab":
+        Index.build(ROWS[:400], method="hnsw", seed=5, threads=1).save(tmp_path / name)
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["chi2", "kl", "reverse_kl"])
+def test_other_divergences(name):
+    index = Index.build(ROWS[:6000], name, recall=0.95, method="hnsw", threads=1)
+    assert index.effort_for()
+    assert recall(index, ROWS[:6000], np.arange(6000)) >= 0.95 - MARGIN
+
+
+def test_mahalanobis():
+    rows, queries = np.log(ROWS[:6000]), np.log(QUERIES)
+    index = Index.build(rows, "mahalanobis", recall=0.95, method="hnsw", form=np.eye(96), threads=1)
+    squares = (rows**2).sum(axis=1) - 2 * queries @ rows.T + (queries**2).sum(axis=1, keepdims=True)
+    assert index.effort_for()
+    assert naive.recall(index.search(queries).ids, squares) >= 0.95 - MARGIN
+
+
+@pytest.mark.parametrize("projection", ["none", "gaussian", "rademacher", "sparse", "hadamard", "pca"])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_every_projection_finds_the_neighbours(projection, sparse):
+    rows = corpora.words(520, 200) if sparse else ROWS[:520]
+    index = Index.build(rows[20:], projection=projection, dim=None if projection == "none" else 128, threads=1)
+    assert (index.info()["method"], index.info()["projection"]) == ("hnsw", projection)
+    assert naive.recall(index.search(rows[:20], effort=80).ids, naive.pairwise(rows[:20], rows[20:])) >= 0.95
+
+
+def test_codes_too_poor_for_the_target_give_way_to_exact_search():
+    index = Index.build(ROWS[:2000], projection="gaussian", dim=1, threads=1)
+    assert index.effort_for() is None
+    assert recall(index, ROWS[:2000], np.arange(2000)) == 1
+
+
+def test_growth_by_twenty_times():
+    index = Index.build(ROWS[:500], threads=1)
+    for batch in np.split(ROWS[500:], [700, 2500, 2600, 7500, 7800, 9450]):
+        index.add(batch, threads=1)
+    assert index.effort_for()
+    assert recall(index, ROWS, np.arange(COUNT)) >= 0.99 - MARGIN
+
+
+@pytest.mark.parametrize("count", [2000, 6000], ids=["beside the graph", "into the graph"])
+def test_drift(index, count):
+    drifted, new_queries = corpora.topics(count, world=1), corpora.topics(300, seed=1, world=1)
+    index.add(drifted, threads=1)
+    rows = np.vstack((ROWS, drifted))
+    assert index.effort_for()
+    for queries in QUERIES, new_queries:
+        assert recall(index, rows, np.arange(len(rows)), queries) >= 0.99 - MARGIN
+    for old in np.arange(COUNT), np.arange(0, COUNT, 2):
+        assert recall(index, ROWS[old], old, new_queries, among=old) >= 0.99 - MARGIN
+
+
+def test_losing_nine_tenths(index):
+    order = np.random.default_rng(0).permutation(COUNT)
+    for start, end in (0, 2000), (2000, 3000), (3000, 9000):
+        index.remove(order[start:end], threads=1)
+        assert index.effort_for(0.95) or end == 9000
+        for target in 0.95, 0.99:
+            assert recall(index, ROWS[order[end:]], order[end:], recall=target) >= target - MARGIN
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_graph_is_mended_when_removed_rows_are_dropped_on_saving(index, clustered, tmp_path):
+    order = np.argsort(ROWS[:, 0]) if clustered else np.random.default_rng(0).permutation(COUNT)
+    index.remove(order[:2400])
+    index.save(tmp_path / "index.h5")
+    opened, kept = Index.open(tmp_path / "index.h5"), order[2400:]
+    queries = QUERIES[QUERIES[:, 0] >= ROWS[kept, 0].min()]
+    assert opened.effort_for()
+    assert recall(opened, ROWS[kept], kept, queries) >= 0.99 - MARGIN
+
+
+@pytest.mark.parametrize("count", [5000, 2000, 500, 30, 1])
+@pytest.mark.parametrize("far", [False, True])
+def test_among(built, count, far):
+    lean = np.log(ROWS[:, 0] / ROWS.sum(axis=1))
+    allowed = (np.argsort(lean) if far else np.random.default_rng(0).permutation(COUNT))[:count]
+    queries = QUERIES[np.argsort(-QUERIES[:, 0] / QUERIES.sum(axis=1))[:200]] if far else QUERIES
+    assert recall(built, ROWS[allowed], allowed, queries, among=allowed) >= 0.99 - MARGIN
+
+
+def test_the_neighbour_graph(built):
+    ids = np.arange(0, COUNT, 10)
+    truth = Index.build(ROWS, method="scan").search(ROWS[ids], 11).ids[:, 1:]
+    found = built.knn_graph(10).ids[ids]
+    assert (found[:, :, None] == truth[:, None]).any(axis=1).mean() >= 0.99 - MARGIN
