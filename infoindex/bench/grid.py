@@ -5,10 +5,10 @@ from itertools import product
 from typing import NamedTuple
 
 from infoindex import checks
+from infoindex.divergences import lookup
 from infoindex.embedding import minimax
 from infoindex.embedding.projections import MAX_DIM, PROJECTIONS
 
-_EFFORTS = (10, 40, 160, 640)
 _RERANK_FACTORS = (2, 8)  # times k
 _PROJECTIONS = ("none", "pca", "rademacher")
 _DIMS = (8, 16, 32, 64, 128, 256)
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     reranks: Sequence[int] = ()
 
     def checked(self, k: int) -> "Grid":
-        """This grid with its search settings filled in. A mistake shows now, and not after the first builds."""
+        """This grid with its re-rank depths filled in. A mistake shows now, and not after the first builds."""
         for size in self.map_sizes:
             checks.choice("map_size", str(size), map(str, minimax.SIZES))
         efforts = {checks.integer("effort", effort, 1, checks.MAX_K) for effort in self.efforts}
@@ -49,14 +49,14 @@ class Grid(NamedTuple):
         return self._replace(
             projections=[checks.choice("projection", name, PROJECTIONS) for name in self.projections],
             dims=[checks.integer("dim", dim, 1, MAX_DIM) for dim in self.dims],
-            efforts=sorted(efforts or _EFFORTS),
+            efforts=sorted(efforts),
             reranks=sorted(reranks or (k * factor for factor in _RERANK_FACTORS)),
         )
 
-    def variants(self, width: int) -> list[Variant]:
+    def variants(self, width: int, divergence: str) -> list[Variant]:
         """The graph indexes to build.
 
-        >>> [str(variant) for variant in Grid(projections=["none", "pca"]).variants(128)]
+        >>> [str(variant) for variant in Grid(projections=["none", "pca"]).variants(128, "js")]
         ['map 1, no projection', 'map 1, pca 32', 'map 1, pca 64', 'map 3, no projection']
         """
         dims = self.dims or [dim for dim in _DIMS if dim < width][-2:] or [width]
@@ -67,7 +67,7 @@ class Grid(NamedTuple):
             Variant("hnsw", size, projection, None if projection == "none" else dim)
             for size, projection, dim in product(self.map_sizes or [1], projections, dims)
         ]
-        if not self.map_sizes:  # one build with a larger map shows what that is worth
+        if not self.map_sizes and lookup(divergence).feature_map in ("js", "chi2"):  # what is a larger map worth?
             fitting = (
                 v for v in variants if v.dim == max(dims) or (not v.dim and width * _LARGER_MAP <= _WIDEST_UNPROJECTED)
             )

@@ -73,8 +73,7 @@ def bench(
     items, held_out = hold_out(reading.read(corpus), measuring.divergence, queries, max_items, seed)
     report = sweep(items, held_out, grid, k, **options)
 
-    for note in report.notes:
-        output.say(note)
+    output.say(f"The automatic index: {report.automatic}")
     if json:
         with replacing(json) as temporary:
             temporary.write_text(_as_json(report) + "\n")

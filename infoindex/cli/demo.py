@@ -41,7 +41,9 @@ def demo(
         f"at {score.queries_per_second:,.0f} queries a second on one thread."
     )
     if kept:
-        output.write(["", f'Next: infoindex query {output.visible(shlex.quote(str(kept)))} --text "parse a date"'])
+        output.write(
+            ["", f"Next: infoindex query {output.visible(shlex.quote(str(kept)))} --id queue.Queue.put --explain"]
+        )
     else:
         output.write(["", "Next: infoindex build YOUR_FILE -o index.h5"])
 

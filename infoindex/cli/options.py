@@ -113,7 +113,9 @@ class Searching:
     effort: Annotated[
         int | None, _searching(metavar="N", help="Instead of a recall: 10 is quick, and 2000 is nearly exact.")
     ] = None
-    rerank: Annotated[int | None, _searching(metavar="N", help="How many candidates get the exact divergence.")] = None
+    rerank: Annotated[
+        int | None, _searching(metavar="N", help="With an effort: how many candidates get the exact divergence.")
+    ] = None
     among: Annotated[str | None, _searching(metavar="FILE", help="Search only these items: one id a line.")] = None
     threads: Threads = None
 

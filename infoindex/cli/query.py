@@ -55,8 +55,8 @@ def query(
     """Find the items that are nearest to each query."""
     files = _query_files(files, texts, ids, searching)
     _check_combination(searching, radius, measure_recall, stored=bool(ids))
-    if k is not None or radius is None:
-        k = checks.integer("-k", DEFAULT_K if k is None else k, 1, checks.MAX_K)
+    usual_k = DEFAULT_K if radius is None else checks.MAX_K
+    k = checks.integer("-k", usual_k if k is None else k, 1, checks.MAX_K)
     top = DEFAULT_TOP * explain if explain_top is None else checks.integer("--explain-top", explain_top, 1, 10**6)
     printing.check(path, *files)
     index = open_index(path, opening)
@@ -67,7 +67,7 @@ def query(
         with progress.task("Searching"):
             found = list(_answers(index, queries, k, radius, settings, stored=bool(ids)))
             answers += _explained(index, queries, found, top) if top else found
-        if measure_recall and k:
+        if measure_recall:
             _report_recall(index, queries, k, settings)
     printing.print(answers, index.divergence, explained=bool(top))
     if not any(answer.ids for answer in answers):
@@ -104,6 +104,8 @@ def _queries(
     if texts:
         from infoindex.readers.text import count_texts
 
+        if index.features is None and index.counting is None:
+            raise InputError("The features of this index have no names, so --text cannot match them. Give a file.")
         yield replace(count_texts(texts, counting=index.counting), ids=texts)
     for file in files:
         queries = reading.read(file, like=index, announce=False)
@@ -113,9 +115,9 @@ def _queries(
 
 
 def _answers(
-    index: "Index", queries: "Corpus", k: int | None, radius: float | None, settings: dict[str, Any], stored: bool
+    index: "Index", queries: "Corpus", k: int, radius: float | None, settings: dict[str, Any], stored: bool
 ) -> Iterator[Answer]:
-    names = queries.ids or range(len(queries))
+    names: Any = queries.ids or range(len(queries))
     found: Any
     if radius is not None:
         found = index.within(queries, radius, among=settings["among"], threads=settings["threads"])
