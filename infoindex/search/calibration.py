@@ -18,12 +18,11 @@ from infoindex.search.graph import Graph
 from infoindex.storage.contents import Contents
 
 # k: the share of the probes used for it. A larger k costs more, and each query tells more.
-_SHARES = {1: 1.0, 3: 1.0, 10: 1.0, 30: 0.25, 100: 0.125, 300: 0.05, 1000: 0.025}
+_SHARES = {1: 1.0, 3: 1.0, 10: 1.0, 30: 0.2, 100: 0.08, 300: 0.025, 1000: 0.012}
 KS = tuple(_SHARES)
 _STANDARD_ERRORS = 3.0
-_ENOUGH = 0.9997
-_STEP = 1.25  # from one effort to the next
-_TIMED = 48  # probes whose work is counted at every effort
+_ENOUGH = 0.999  # a higher recall than the ladder reaches is left to exact search
+_TIMED = 32  # probes whose work is counted at every effort
 _BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
 
 
@@ -123,9 +122,9 @@ class _Trial:
             scores[rest] = self._run(rest, k, effort)[0]
             margin = _STANDARD_ERRORS * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
             rungs.append((k, effort, scores.mean(), max(0, scores.mean() - margin)))
-            if scores.mean() >= _ENOUGH and (scores.min() == 1 or rungs[-1][3] >= _ENOUGH):
+            if rungs[-1][3] >= _ENOUGH or scores.min() == 1:
                 break
-            effort = math.ceil(effort * _STEP)
+            effort = math.ceil(effort * (1.25 if scores.mean() < 0.995 else 1.5))
         return rungs
 
     def _run(self, which: np.ndarray, k: int, effort: int) -> tuple[np.ndarray, float]:

@@ -13,11 +13,11 @@ from infoindex.jit.memory import LINE
 from infoindex.search.codes import BYTES, NIBBLES, Coder, code_bytes
 from infoindex.search.lifts import Lift, fit_lift
 from infoindex.search.settings import MAX_DIM, Settings
-from infoindex.sparse import Rows, take
+from infoindex.sparse import Rows, entries_per_row, take
 
 _LINES = (1, 2, 3, 4)  # the lengths of code to try, in cache lines
-_RANDOM_LINES = (1, 2, 4, 8)  # a random projection needs more
-_WIDEST_UNPROJECTED = 1024
+_RANDOM_LINES = (1, 2, 4, 8, 16, 32)  # a random projection needs more
+_WIDEST_UNPROJECTED = 16_384
 _WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
 _QUANTISER_SAMPLE = 2048
 
@@ -43,6 +43,8 @@ def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidat
     if not settings.dim:
         shapes += [(2 * LINE * lines - 8, NIBBLES) for lines in _LINES]
 
+    fits = width <= _WIDEST_UNPROJECTED and width <= 4 * LINE + 2 * lift.size * entries_per_row(sample)
+
     @cache
     def components() -> Projection:
         return fit_projection("pca", lift.items(sample)[0], max(dim for dim, _ in shapes), seed)
@@ -54,14 +56,18 @@ def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidat
             projection = fit_projection(kind, lift.items(take(sample, slice(1)))[0], dim, seed)
         return Coder.fit(lift, projection, top, take(sample, slice(_QUANTISER_SAMPLE)))
 
-    if name == "none" or (name == "auto" and not settings.dim and width <= _WIDEST_UNPROJECTED):
+    if name == "none" or (name == "auto" and not settings.dim and fits):
         yield code_bytes(width, BYTES), partial(coder, "none", None, BYTES)
+    if name == "auto" and not settings.dim and fits and width > 8 * LINE:  # all of a wide row, in half the bytes
+        dim = width // (2 * LINE) * 2 * LINE - 8
+        yield code_bytes(dim, NIBBLES), partial(coder, "hadamard", dim, NIBBLES)
     if name == "pca" or (name == "auto" and (settings.dim or width > LINE)):
         for dim, top in shapes:
             if settings.dim or dim == LINE or code_bytes(dim, top) < code_bytes(width, BYTES) + LINE * (name == "pca"):
                 yield code_bytes(dim, top), partial(coder, "pca", dim, top)
     elif name not in ("auto", "none"):
-        for dim in [settings.dim] if settings.dim else [LINE * lines for lines in _RANDOM_LINES]:
+        longest = max(4 * LINE, 2 * lift.size * entries_per_row(sample))
+        for dim in [settings.dim] if settings.dim else [LINE * n for n in _RANDOM_LINES if LINE * n <= longest]:
             yield code_bytes(dim, BYTES), partial(coder, name, dim, BYTES)
 
 

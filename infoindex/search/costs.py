@@ -5,13 +5,14 @@ The planner compares these and never reads a clock, so a busy machine cannot cha
 
 import numpy as np
 
+from infoindex.embedding.projections import Projection
 from infoindex.jit.memory import LINE
 from infoindex.sparse import Rows, entries_per_row
 
 
 def evaluations(rows: Rows, count: float) -> float:
     """Exact divergences, each of a row that has to come from memory."""
-    per_entry = 8.0 if not isinstance(rows, np.ndarray) else 0.5 if rows.dtype == np.float32 else 1.5
+    per_entry = 15.0 if not isinstance(rows, np.ndarray) else 0.5 if rows.dtype == np.float32 else 1.5
     return count * (25 + per_entry * entries_per_row(rows))
 
 
@@ -22,7 +23,7 @@ def product(items: int, dim: int) -> float:
 
 def postings(in_order: float, scattered: float) -> float:
     """Entries of dense columns, and postings."""
-    return 0.1 * in_order + 0.8 * scattered
+    return 0.07 * in_order + 0.8 * scattered
 
 
 def visits(code_bytes: int, count: float, effort: int = 0) -> float:
@@ -30,5 +31,10 @@ def visits(code_bytes: int, count: float, effort: int = 0) -> float:
     return count * (8 + 3.5 * code_bytes / LINE + effort / 50)
 
 
-def projection(entries: float, dim: int) -> float:
-    return entries * dim / 90
+def projection(projection: Projection, entries: float) -> float:
+    """Of one query with this many entries."""
+    if projection.name == "none":
+        return 0
+    return (
+        2 * max(entries, projection.dim) if projection.name in ("hadamard", "sparse") else entries * projection.dim / 90
+    )

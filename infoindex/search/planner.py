@@ -23,7 +23,8 @@ from infoindex.sparse import Rows, entries_per_row, take
 SMALLEST_GRAPH = 4096  # rows. Below this, exact search takes microseconds and needs no building.
 _PROBES, _NEIGHBOURS, _K = 128, 80, 10
 _CALIBRATION_PROBES = 4000
-_SAMPLE_ENTRIES = 2**24
+_SAMPLE_ENTRIES = 2**22
+_WIDEST_LINKED = 1024  # dimensions that hnswlib is given as they are
 _DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
 _BUILD_EFFORT = 100  # hnswlib's ef_construction. The links added afterwards make up for half of the usual 200.
 _SPARSE_GRAPH_COST = 500_000  # of a query by postings, from which on a graph is considered
@@ -56,14 +57,14 @@ def plan_graph(exhaustive: Exhaustive, settings: Settings, forced: bool, threads
         exact_cost = exhaustive.nearest(probes[:_PROBES], min(_K + 1, rows.shape[0]), threads)[1]
         if not forced and not isinstance(rows, np.ndarray) and exact_cost < _SPARSE_GRAPH_COST:
             return None
-        sample = take(rows, others[: max(1024, int(_SAMPLE_ENTRIES / entries_per_row(rows)))])
+        sample = take(rows, others[: max(2048, int(_SAMPLE_ENTRIES / entries_per_row(rows)))])
         survey = Survey(exhaustive, probes[:_PROBES], threads)
         least, chosen = math.inf if forced else exact_cost, None
         for size, make in candidates(exhaustive.space, sample, settings):
-            if survey.cost(size, _K, 0) < least:
+            if survey.cost(size, _K) < least:
                 coder = make()
                 doubtful = survey.doubtful(coder)
-                cost = survey.cost(size, doubtful, 0 if coder.projection.name == "none" else coder.projection.dim)
+                cost = survey.cost(size, doubtful) + costs.projection(coder.projection, entries_per_row(rows))
                 least, chosen = (cost, (coder, doubtful)) if cost < least else (least, chosen)
     if chosen is None:
         return None
@@ -72,7 +73,7 @@ def plan_graph(exhaustive: Exhaustive, settings: Settings, forced: bool, threads
         48 if entries_per_row(rows) >= 48 else 32
     )  # narrow rows would be dwarfed by their links
     vectors = _vectors(coder, sample, settings.seed)
-    return Plan(coder, vectors, survey.depth(doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
+    return Plan(coder, vectors, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
 
 
 class Survey:
@@ -100,18 +101,14 @@ class Survey:
         with np.errstate(all="ignore"):
             slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
             noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
-        return float((~(self.sums >= self.tenth + _DOUBT * noise)).sum(axis=1).clip(_K).mean())
+        counts = (~(self.sums >= self.tenth + _DOUBT * noise)).sum(axis=1).clip(_K)
+        return float(np.where(counts < _NEIGHBOURS, counts, 4 * _NEIGHBOURS).mean())  # there, only a lower bound
 
-    def depth(self, doubtful: float) -> int:
-        """Near the end of the surveyed neighbours, the count is only a lower bound."""
-        return math.ceil(doubtful * (2 if doubtful < _NEIGHBOURS / 2 else 6))
-
-    def cost(self, code_bytes: int, doubtful: float, dim: int) -> float:
+    def cost(self, code_bytes: int, doubtful: float) -> float:
         """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
-        doubtful = self.depth(doubtful) / 2
         visits = (100 + 20 / self.growth**1.5) * math.sqrt(doubtful / (1.7 * _K))  # fitted to walks on real corpora
         reranked = costs.evaluations(self.rows, 0.85 * doubtful)
-        return costs.visits(code_bytes, visits) + reranked + costs.projection(entries_per_row(self.rows), dim)
+        return costs.visits(code_bytes, visits) + reranked
 
 
 def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
@@ -119,9 +116,10 @@ def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
 
 
 def _vectors(coder: Coder, sample: Rows, seed: int) -> Callable[[Rows], np.ndarray]:
-    """hnswlib needs a distance. Where the codes stand for an inner product, it gets Hellinger's."""
-    lift, projection = coder.lift, coder.projection
-    if lift.inner:
-        lift = MapLift.minimax("hellinger", 1)
-        projection = fit_projection("none" if sample.shape[1] <= 256 else "pca", lift.items(sample)[0], 256, seed)
+    """hnswlib needs a distance, so in place of an inner product it gets Hellinger's. It is slow on long vectors."""
+    lift = MapLift.minimax("hellinger", 1) if coder.lift.inner else coder.lift
+    projection, example = coder.projection, lift.items(take(sample, slice(1)))[0]
+    dim = example.shape[1] if coder.lift.inner else projection.dim
+    if coder.lift.inner or dim > _WIDEST_LINKED:
+        projection = fit_projection("none" if dim <= _WIDEST_LINKED else "sparse", example, _WIDEST_LINKED // 2, seed)
     return lambda rows: projection.apply(lift.items(rows)[0])

@@ -11,14 +11,15 @@ import numpy as np
 from infoindex.divergences.exact import Queries
 from infoindex.jit import inline, lean_kernel
 from infoindex.jit.memory import aligned_zeros
-from infoindex.jit.scalars import f32, lowest_bit
-from infoindex.jit.vectors import LANES, lanes_at_most, load, load_repeated
+from infoindex.jit.scalars import bits_float, f32, float_bits, i32
 from infoindex.search import costs
-from infoindex.search.best import Best, Stored, is_allowed
+from infoindex.search.best import Best, Stored, is_allowed, offer, worst
 from infoindex.search.shortlist import Shortlist, consider, cut, evaluate, settle
 from infoindex.sparse import SparseRows
 
-_COMMON = 8  # a feature that one item in this many holds is kept as a dense column, which vectorises
+_BLOCK = 64
+_COMMON = 16  # a feature that one item in this many holds is kept as a dense column of bytes, which vectorises
+_LEVELS = f32(255)  # there, roots are rounded up to this many
 _LEAST_ROOT = 1e-18  # rounding roots up to this keeps their product above zero, and only lowers the bound
 
 
@@ -32,9 +33,17 @@ class Lists(NamedTuple):
     columns: np.ndarray
 
 
+class Sums(NamedTuple):
+    """One query's BC with each item, and the largest in each block of items."""
+
+    overlaps: np.ndarray
+    peaks: np.ndarray
+    highest: Best  # of the peaks
+
+
 @inline
 def _root(share: float) -> np.float32:
-    return max(f32(np.sqrt(share)), f32(_LEAST_ROOT))
+    return f32(np.sqrt(min(share, 1))) if share > _LEAST_ROOT**2 else f32(_LEAST_ROOT)
 
 
 @lean_kernel
@@ -43,7 +52,7 @@ def _fill(rows: SparseRows, features: np.ndarray, ends: np.ndarray, lists: Lists
         for place in range(rows.starts[row], rows.starts[row + 1]):
             feature, root = features[place], _root(rows.values[place])
             if lists.common[feature] >= 0:
-                lists.columns[lists.common[feature], row] = root
+                lists.columns[lists.common[feature], row] = min(np.ceil(root * _LEVELS + f32(1e-4)), _LEVELS)
             else:
                 lists.rows[ends[feature]], lists.roots[ends[feature]] = row, root
                 ends[feature] += 1
@@ -53,8 +62,9 @@ def _fill(rows: SparseRows, features: np.ndarray, ends: np.ndarray, lists: Lists
 def _add_overlaps(lists: Lists, feature: int, root: np.float32, overlaps: np.ndarray) -> None:
     column = lists.common[feature]
     if column >= 0:
+        unit = root / _LEVELS
         for row in range(len(overlaps)):
-            overlaps[row] += root * lists.columns[np.uint64(column), row]
+            overlaps[row] += unit * f32(lists.columns[np.uint64(column), row])
     for place in range(np.uint64(lists.starts[feature]), np.uint64(lists.starts[feature + 1])):
         overlaps[lists.rows[place]] += root * lists.roots[place]
 
@@ -65,17 +75,30 @@ def _least_overlap(shortlist: Shortlist, query: int, floor: float, rounding: flo
 
 
 @inline
-def _offer_overlapping(shortlist: Shortlist, query: int, overlaps: np.ndarray, need: np.ndarray, floor: float) -> None:
+def _find_peaks(sums: Sums, query: int) -> float:
+    """Notes each block's largest overlap, and returns one that at least k items reach."""
+    for block in range(len(sums.peaks)):
+        peak = i32(0)
+        for row in range(_BLOCK):  # a maximum of integers vectorises
+            peak = max(peak, float_bits(sums.overlaps[np.uint64(block * _BLOCK + row)]))
+        sums.peaks[block] = bits_float(peak)
+        offer(sums.highest, query, -np.float64(sums.peaks[block]), block)
+    return max(-worst(sums.highest, query), _LEAST_ROOT**2 / 2)
+
+
+@inline
+def _offer_overlapping(shortlist: Shortlist, query: int, sums: Sums, floor: float) -> None:
+    """Takes the highest overlaps first. They leave few of the others with a chance."""
     starts = shortlist.queries.rows.starts
     rounding = 1e-6 + 1.2e-7 * (starts[query + 1] - starts[query])  # of a float32 sum with this many terms
-    need[0] = _least_overlap(shortlist, query, floor, rounding)
-    for first in range(0, len(overlaps), LANES):
-        passed = lanes_at_most(load_repeated(need, (0,)), load(overlaps, (first,)))
-        while passed:
-            row = first + lowest_bit(passed)
-            if consider(shortlist, query, row, floor * (1 - rounding - overlaps[row])):
-                need[0] = _least_overlap(shortlist, query, floor, rounding)
-            passed &= passed - 1
+    high = _find_peaks(sums, query)
+    for low, above in (high, np.inf), (0.0, high):
+        need = max(low, _least_overlap(shortlist, query, floor, rounding))
+        for block in range(len(sums.peaks)):
+            for row in range(block * _BLOCK, (block + 1) * _BLOCK if sums.peaks[block] >= need else 0):
+                overlap = sums.overlaps[np.uint64(row)]
+                if need <= overlap < above and consider(shortlist, query, row, floor * (1 - rounding - overlap)):
+                    need = max(low, _least_overlap(shortlist, query, floor, rounding))
     settle(shortlist, query, np.int64(0))
 
 
@@ -83,31 +106,31 @@ def _offer_overlapping(shortlist: Shortlist, query: int, overlaps: np.ndarray, n
 def _offer_strangers(shortlist: Shortlist, query: int, overlaps: np.ndarray) -> None:
     """Items that share nothing with the query all have the same value, so the first one refused ends it."""
     for row in range(len(shortlist.stored.rows.starts) - 1):
-        if overlaps[row] == 0 and is_allowed(shortlist.stored, row) and not evaluate(shortlist, query, row):
+        if not overlaps[row] > 0 and is_allowed(shortlist.stored, row) and not evaluate(shortlist, query, row):
             return
 
 
 @lean_kernel
-def _search(lists: Lists, features: np.ndarray, floor: float, shortlist: Shortlist, scratch: np.ndarray) -> None:
-    queries, need, overlaps = shortlist.queries.rows, scratch[:LANES], scratch[LANES:]
+def _search(lists: Lists, features: np.ndarray, floor: float, shortlist: Shortlist, sums: Sums) -> None:
+    queries, overlaps = shortlist.queries.rows, sums.overlaps
     for query in range(len(queries.starts) - 1):
         for row in range(len(overlaps)):
             overlaps[row] = 0
         for place in range(queries.starts[query], queries.starts[query + 1]):
             if features[place] >= 0:
                 _add_overlaps(lists, features[place], _root(queries.values[place]), overlaps)
-        _offer_overlapping(shortlist, query, overlaps, need, floor)
+        _offer_overlapping(shortlist, query, sums, floor)
         _offer_strangers(shortlist, query, overlaps)
 
 
 class Postings:
     def __init__(self, rows: SparseRows, floor: float) -> None:
-        self.floor, self.padded = floor, -(-rows.shape[0] // LANES) * LANES
+        self.floor, self.padded = floor, -(-rows.shape[0] // _BLOCK) * _BLOCK
         self.used, features, sizes = _features_in_use(rows)
         is_common = sizes * _COMMON > self.padded
         starts = np.concatenate(([0], np.cumsum(np.where(is_common, 0, sizes))))
         common = np.where(is_common, np.cumsum(is_common) - 1, -1)
-        columns = aligned_zeros((int(is_common.sum()), self.padded), f32)
+        columns = aligned_zeros((int(is_common.sum()), self.padded), np.uint8)
         self.lists = Lists(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], f32), common, columns)
         _fill(rows, features, starts.copy(), self.lists)
 
@@ -117,7 +140,8 @@ class Postings:
         places = np.minimum(np.searchsorted(self.used, queries.rows.columns), len(self.used) - 1)
         known = self.used[places] == queries.rows.columns
         shortlist = Shortlist.empty(queries, stored, best, 1)
-        _search(self.lists, np.where(known, places, -1), self.floor, shortlist, np.empty(LANES + self.padded, f32))
+        sums = Sums(np.empty(self.padded, f32), np.empty(self.padded // _BLOCK, f32), Best.empty(*best.values.shape))
+        _search(self.lists, np.where(known, places, -1), self.floor, shortlist, sums)
         places, starts = places[known], self.lists.starts
         passes = len(queries.unseen) + np.count_nonzero(self.lists.common[places] >= 0)
         cost = costs.postings(self.padded * passes, (starts[places + 1] - starts[places]).sum())

@@ -24,6 +24,7 @@ from infoindex.sparse import block_rows
 
 _SAMPLE = 2048
 _TRIAL_QUERIES = 32
+_CHUNK_WORDS = 2**15  # of codes: they stay in the second cache while each panel of queries, in the first, meets them
 _ROUNDING = 1e-6  # of the largest number in a test: several float32 operations' worth
 _FEW_QUERIES = TILE_COLUMNS // 6  # below this, most of a tile would be padding
 
@@ -85,6 +86,21 @@ def _passing(tests: Tests, table: Table, tile: np.ndarray, first: int, i: int, s
     return passed
 
 
+@inline
+def _sift_tile(
+    tests: Tests, table: Table, probes: Probes, shortlist: Shortlist, tile: np.ndarray, first: int, start: int
+) -> None:
+    """Passes on what a tile of products does not rule out. Its first row is `first`, and its first query `start`."""
+    for pair in range(0, TILE_ROWS, 2):
+        passed = _passing(tests, table, tile, first, pair, start)
+        passed |= _passing(tests, table, tile, first, pair + 1, start) << TILE_COLUMNS
+        while passed:
+            i, j = pair + lowest_bit(passed) // TILE_COLUMNS, lowest_bit(passed) % TILE_COLUMNS
+            if first + i < len(table.levels) and start + j < len(probes.units):
+                _pass_on(tests, table, probes, shortlist, start + j, first + i, tile[i, j])
+            passed &= passed - 1
+
+
 @lean_kernel
 def _scan_tiles(
     tests: Tests, table: Table, probes: Probes, shortlist: Shortlist, panels: np.ndarray, tile: np.ndarray
@@ -92,15 +108,13 @@ def _scan_tiles(
     count = len(probes.units)
     for query in range(count):
         _tighten(tests, table, probes, shortlist, query)
-    for first in range(0, len(table.levels), TILE_ROWS):
-        for start in range(0, count, TILE_COLUMNS):
-            multiply_tile(table.levels, first, panels[np.uint64(start) // np.uint64(TILE_COLUMNS)], tile)
-            for i in range(min(TILE_ROWS, len(table.levels) - first)):
-                passed = _passing(tests, table, tile, first, i, start)
-                while passed and start + lowest_bit(passed) < count:
-                    j = lowest_bit(passed)
-                    _pass_on(tests, table, probes, shortlist, start + j, first + i, tile[i, j])
-                    passed &= passed - 1
+    chunk = TILE_ROWS * max(4, _CHUNK_WORDS // TILE_ROWS // table.levels.shape[1])
+    for begin in range(0, len(table.levels), chunk):
+        for panel in range(len(panels)):
+            weights, start = panels[panel], panel * TILE_COLUMNS
+            for first in range(begin, min(begin + chunk, len(table.levels)), TILE_ROWS):
+                multiply_tile(table.levels, first, weights, tile)
+                _sift_tile(tests, table, probes, shortlist, tile, first, start)
     for query in range(count):
         settle(shortlist, query, np.int64(0))
 

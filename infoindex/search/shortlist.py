@@ -56,11 +56,11 @@ def settle(shortlist: Shortlist, query: int, patience: int) -> None:
     bounds, rows = shortlist.bounds[slot], shortlist.rows[slot]
     for place in range(shortlist.sizes[slot]):
         bounds[size], rows[size] = bounds[place], rows[place]
-        size += bounds[place] <= limit
+        size += not bounds[place] > limit  # a NaN, from a forged file, rules nothing out
     if size > patience:
         for place in range(size):
             prefetch_item(shortlist.stored.rows, rows[min(place + AHEAD, size - 1)])
-            if bounds[place] <= limit and evaluate(shortlist, query, np.int64(rows[place])):
+            if not bounds[place] > limit and evaluate(shortlist, query, np.int64(rows[place])):
                 limit = cut(shortlist, query)
         size = 0
     shortlist.sizes[slot] = size
