@@ -131,6 +131,7 @@ def workers(setting: Setting) -> None:
 
     corpus, queries = setting.corpus(SHUFFLED, CLUSTER_ROWS), setting.queries(BATCH)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "memory_limit": 0}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # not the usual port twice
     builds, searches = {}, {}
     with ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=setting.home)))

@@ -63,6 +63,8 @@ def _connect(scheduler: str) -> Any:
         return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
         raise wrong from error
+    except TypeError as error:  # how Dask reports a tls:// address without certificates
+        raise InputError(f"{scheduler} needs certificates. Set distributed.comm.tls in Dask's settings.") from error
     except OSError as error:
         raise OSError(f"No Dask scheduler answers at {scheduler}. Check the address, and that it runs.") from error
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from infoindex.corpus import Corpus, as_corpus
 from infoindex.divergences.space import Space
-from infoindex.ids import IdTable, new_ids
+from infoindex.ids import IdTable, new_ids, refuse_repeats
 from infoindex.readers import read_rows
 from infoindex.readers.source import naming
 from infoindex.sparse import Rows, stack, take
@@ -30,8 +30,9 @@ class Block:
     @classmethod
     def joined(cls, pieces: Iterable["Piece"], head: Snapshot) -> "Block":
         blocks = [piece.load(head.space) for piece in pieces]
-        rows = arranged(stack([block.rows for block in blocks]), head.space, head.settings)
-        return cls(rows, np.concatenate([block.ids for block in blocks]))
+        ids = np.concatenate([block.ids for block in blocks])
+        refuse_repeats(ids)
+        return cls(arranged(stack([block.rows for block in blocks]), head.space, head.settings), ids)
 
     def __len__(self) -> int:
         return len(self.ids)

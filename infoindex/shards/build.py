@@ -13,7 +13,6 @@ from infoindex.divergences.record import EUCLIDEAN
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
 from infoindex.features import Features
-from infoindex.ids import refuse_repeats
 from infoindex.jit.threads import thread_count
 from infoindex.readers.source import naming
 from infoindex.search.settings import Settings
@@ -61,7 +60,6 @@ class Recipe:
         """One index in memory, from any number of files."""
         intake, pieces = self._start(Sources(self.given, self.reading, checks.MAX_ITEMS))
         block = Block.joined(list(pieces), intake.head)
-        refuse_repeats(block.ids)
         return cast(Whole, block.indexed(intake.head, thread_count(self.options["threads"])))
 
     def _start(self, sources: Sources) -> tuple[Intake, Iterator[Block | Span]]:

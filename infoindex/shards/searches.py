@@ -15,36 +15,37 @@ from infoindex import checks, progress
 from infoindex.ids import as_ids
 from infoindex.jit.threads import thread_count
 from infoindex.results import Neighbours
+from infoindex.search.calibration import KS
 from infoindex.search.settings import Accuracy
 from infoindex.shards.shard import Shard
 from infoindex.sparse import Rows, take
 from infoindex.store import searches
+from infoindex.store.segment import overreach
 
 if TYPE_CHECKING:
     from infoindex.shards.sharded import Sharded
 
 T = TypeVar("T")
-Choice = dict[int, np.ndarray | None]  # `among` for each shard that has eligible items, by its number
+Choice = dict[int, np.ndarray | None]  # by the number of each shard that has any: its eligible rows, or None for all
 
+_EXACT = Accuracy(1.0)
 _BATCH_BYTES = 2**22  # of queries that go to a cluster at a time
 
 
 def nearest(index: "Sharded", rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours:
-    count, is_exact = rows.shape[0], accuracy.recall == 1 and accuracy.effort is None
-    if (is_exact or not index.has_graphs) and index.joined is not None:  # there, one shard's k-th prunes the next
+    is_exact = not index.has_graphs or (accuracy.recall == 1 and accuracy.effort is None)
+    if is_exact and index.joined is not None:  # there, one shard's k-th prunes the next
         return searches.nearest(index.joined, rows, k, accuracy, among, threads)
-    checks.fits_in_memory(64 * count * min(k, len(index)), f"A result of {count:,} × {k:,}", "Ask for fewer at a time.")
-    search, choice, batches = partial(searches.nearest, k=k, accuracy=accuracy), _choose(index, among), []
-    for batch in _batches(index, rows):
-        nobody = Neighbours(np.empty((batch.shape[0], 0), index.id_type), np.empty((batch.shape[0], 0)))
-        batches.append(reduce(partial(_merged, k=k), _answers(index, search, choice, batch, threads), nobody))
-    return batches[0] if len(batches) == 1 else Neighbours(*map(np.concatenate, zip(*batches, strict=True)))
+    eligible = _eligible(index, among)
+    if eligible is None or is_exact or len(index.shards) == 1:
+        return _nearest(index, rows, k, accuracy, _choose(index, eligible), threads)
+    return _filtered(index, rows, k, accuracy, eligible, threads)
 
 
 def within(index: "Sharded", rows: Rows, radius: float, among: Any, threads: int | None) -> list[Neighbours]:
     if index.joined is not None:
         return searches.within(index.joined, rows, radius, among, threads)
-    search, choice, results = partial(searches.within, radius=radius), _choose(index, among), []
+    search, choice, results = partial(searches.within, radius=radius), _choose(index, _eligible(index, among)), []
     for batch in _batches(index, rows):
         found = [Neighbours(np.empty(0, index.id_type), np.empty(0)) for _ in range(batch.shape[0])]
         for answer in _answers(index, search, choice, batch, threads):
@@ -62,6 +63,38 @@ def effort_for(index: "Sharded", k: int, accuracy: Accuracy) -> int | None:
     return max(efforts, default=0) or None
 
 
+def _nearest(
+    index: "Sharded", rows: Rows, k: int, accuracy: Accuracy, choice: Choice, threads: int | None
+) -> Neighbours:
+    count, search, batches = rows.shape[0], partial(searches.nearest, k=k, accuracy=accuracy), []
+    checks.fits_in_memory(64 * count * min(k, len(index)), f"A result of {count:,} × {k:,}", "Ask for fewer at a time.")
+    for batch in _batches(index, rows):
+        nobody = Neighbours(np.empty((batch.shape[0], 0), index.id_type), np.empty((batch.shape[0], 0)))
+        batches.append(reduce(partial(_merged, k=k), _answers(index, search, choice, batch, threads), nobody))
+    return batches[0] if len(batches) == 1 else Neighbours(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def _filtered(
+    index: "Sharded", rows: Rows, k: int, accuracy: Accuracy, eligible: np.ndarray, threads: int | None
+) -> Neighbours:
+    """Filters the nearest of all the items, and searches exactly for the queries that this leaves short.
+
+    A filter can shut out the shard that a query resembles, and the other graphs were not calibrated for it.
+    """
+    choice = _choose(index, eligible)
+    wanted, harder = overreach(k, max(len(eligible), 1), len(index), accuracy)
+    if len(eligible) <= k or wanted > KS[-1] or effort_for(index, wanted, harder) is None:
+        return _nearest(index, rows, k, _EXACT, choice, threads)
+    found = _nearest(index, rows, wanted, harder, _choose(index, None), threads)
+    allowed = np.isin(index.find(found.ids.ravel()), eligible).reshape(found.ids.shape)
+    places = np.argsort(~allowed, axis=1, kind="stable")[:, :k]
+    ids, values = (np.take_along_axis(each, places, 1) for each in found)
+    short = np.flatnonzero(allowed.sum(axis=1) < k)
+    if len(short):
+        ids[short], values[short] = _nearest(index, take(rows, short), k, _EXACT, choice, threads)
+    return Neighbours(ids, values)
+
+
 def _merged(earlier: Neighbours, later: Neighbours, k: int | None = None) -> Neighbours:
     """Of equal values the earlier shard's come first, as they were inserted first."""
     ids, values = (np.concatenate(pair, axis=-1) for pair in zip(earlier, later, strict=True))
@@ -70,14 +103,18 @@ def _merged(earlier: Neighbours, later: Neighbours, k: int | None = None) -> Nei
     return Neighbours(ids[places], values[places])
 
 
-def _choose(index: "Sharded", among: Any) -> Choice:
+def _eligible(index: "Sharded", among: Any) -> np.ndarray | None:
+    """The positions that `among` allows, or None for all."""
     if among is None:
-        return dict.fromkeys(range(len(index.shards)))
+        return None
     mask = searches.as_mask(among, len(index))
-    if mask is not None:
-        return {number: part for number, part in enumerate(np.split(mask, index.starts[1:-1])) if part.any()}
-    ids = as_ids(among, "among")
-    return {number: ids[here] for number, (here, _) in enumerate(index.by_shard(index.locate(ids))) if len(here)}
+    return np.unique(index.locate(as_ids(among, "among"))) if mask is None else np.flatnonzero(mask)
+
+
+def _choose(index: "Sharded", eligible: np.ndarray | None) -> Choice:
+    if eligible is None:
+        return dict.fromkeys(range(len(index.shards)))
+    return {number: rows for number, (_, rows) in enumerate(index.by_shard(eligible)) if len(rows)}
 
 
 def _batches(index: "Sharded", rows: Rows) -> list[Rows]:
@@ -108,7 +145,11 @@ def _answers(
 
 
 def _ask(search: Callable[..., T], width: int, among: Any, keep: bool, shard: Shard, rows: Rows, threads: int) -> T:
-    return search(shard.view(width, keep), rows, among=among, threads=threads)
+    mask = None
+    if among is not None:
+        mask = np.zeros(shard.size, bool)
+        mask[among] = True
+    return search(shard.view(width, keep), rows, among=mask, threads=threads)
 
 
 def _effort(k: int, accuracy: Accuracy, shard: Shard, rows: None, threads: int) -> int:

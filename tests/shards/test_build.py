@@ -68,12 +68,13 @@ def test_skipped_rows_keep_their_numbers_across_files(rows, folder, tmp_path, ca
     assert "Skipped 1 empty of 130" in caplog.text
 
 
-def test_ids_that_shards_share_are_named_or_renamed(rows, folder, tmp_path):
+def test_ids_that_files_share_are_named_or_renamed(rows, folder, tmp_path):
     files = [save(tmp_path / "a.csv", rows[:100]), save(tmp_path / "b.csv", rows[100:], 98)]
-    with pytest.raises(InputError, match=r"repeated: 'r98', 'r99'\."):
-        Index.build_shards(files, folder, 100)
-    with pytest.raises(InputError, match=r"repeated: 7\."):
-        Index.build_shards([Corpus(rows[:2], [9, 7]), Corpus(rows[:2], [7, 1])], folder, 2)
+    for shard_size in (100, 999):
+        with pytest.raises(InputError, match=r"repeated: 'r98', 'r99'\."):
+            Index.build_shards(files, folder, shard_size)
+        with pytest.raises(InputError, match=r"repeated: 99\."):
+            Index.build_shards([rows[:100], Corpus(rows[:2], [500, 99])], folder, shard_size)
     with pytest.raises(IndexFileError, match="no finished index"):
         Index.open(folder)
     assert "r99-1" in Index.build_shards(files, folder, 100, reading={"rename_repeats": True})

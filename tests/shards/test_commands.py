@@ -61,4 +61,7 @@ def test_a_scheduler_that_is_not_there(run, monkeypatch):
     assert "takes an address" in run("info . --scheduler=", 2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        assert "No Dask scheduler" in run(f"info . --scheduler tcp://127.0.0.1:{deaf.getsockname()[1]}", 1)
+        place = f"127.0.0.1:{deaf.getsockname()[1]}"
+        assert "No Dask scheduler" in run(f"info . --scheduler tcp://{place}", 1)
+        assert "needs certificates" in run(f"info . --scheduler tls://{place}", 2)
+        assert "takes an address" in run(f"info . --scheduler nonsense://{place}", 2)

@@ -109,6 +109,11 @@ def test_graphs_keep_the_recall_on_sorted_input_also_on_a_cluster(folder, same, 
     naive.assert_exact(index.search(queries, exact=True), truth, 10, "js")
     remote = Index.open(folder, client)
     same(remote.search(queries), found)
+    for among in (np.arange(4500) % 5 > 0, np.arange(1500, 4500), np.arange(7)):
+        found = index.search(queries[:150], among=among)
+        naive.assert_sound(found, naive.only(truth[:150], among), "js")
+        assert naive.recall(found.ids, naive.only(truth[:150], among)) >= 0.9
+        same(remote.search(queries[:150], among=among), found)
     assert remote.effort_for() == index.effort_for() is not None
 
     index.remove(np.arange(0, 1500, 10))
