@@ -118,15 +118,18 @@ class Graph:
         return graph
 
     def _link_from_nearest(self, rows: Rows, nodes: np.ndarray, threads: int) -> None:
-        rule = self.rule(_LINKED_FROM + 1, _LINKED_FROM + 6, rerank=_LINKED_FROM + 1)
-        found = np.empty((len(nodes), min(_LINKED_FROM + 1, rule.kept)), np.int64)
+        """Under KL, hnswlib has linked by another measure. So there, nodes get more links, and both ways."""
+        inner = self.coder.lift.inner
+        count = 1 + (3 * _LINKED_FROM // 2 if inner else _LINKED_FROM)  # a node finds itself too
+        rule = self.rule(count, 3 * count if inner else count + 5, rerank=count)
+        found = np.empty((len(nodes), min(count, rule.kept)), np.int64)
 
         def find(part: slice) -> None:
             walk(self.net, self.coder.probe(take(rows, nodes[part])), NOTHING_HIDDEN, rule, found[part])
 
         with progress.task("Linking neighbours", len(nodes)) as advance:
             spread(find, len(nodes), 512, threads, advance)
-        link_back(self.net.links, nodes, found)
+        link_back(self.net.links, nodes, found, inner)
 
     def contents(self) -> Contents:
         arrays = {"codes": self.net.codes.words.view(np.uint8), "links": self.net.links, "entries": self.net.entries}

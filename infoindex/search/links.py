@@ -26,12 +26,14 @@ def add_links(links: np.ndarray, nodes: np.ndarray, neighbours: np.ndarray) -> N
 
 
 @lean_kernel
-def link_back(links: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
+def link_back(links: np.ndarray, nodes: np.ndarray, found: np.ndarray, both_ways: bool) -> None:
     """Gives each node a link from its nearest ones. HNSW leaves outlying nodes with few, and walks miss them."""
     for rank in range(found.shape[1]):
         for i in range(len(nodes)):
             if found[i, rank] != NO_KEY:
                 _link(links, node_of(found[i, rank]), nodes[i])
+                if both_ways:
+                    _link(links, nodes[i], node_of(found[i, rank]))
 
 
 @lean_kernel
