@@ -11,6 +11,7 @@ import pytest
 from infoindex.cli import main, output
 
 DOCS = Path(__file__).parents[1] / "docs"
+PAGES = "guide.md", "examples.md", "streams.md", "theory.md"
 BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NEW_FILE = re.compile(r"cat > (\S+) <<'EOF'\n(.*\n)EOF\n", re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -50,7 +51,7 @@ def run_python(block, names):
     names.update(examples.globs)
 
 
-@pytest.mark.parametrize("blocks", [*sections("examples.md"), *sections("streams.md")])
+@pytest.mark.parametrize("blocks", [section for page in PAGES for section in sections(page)])
 def test_section(blocks, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(output, "default_format", lambda: output.Format.table)  # as on a terminal
