@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.extending import overload
+from numba import extending
 
 from infoindex.jit import cache
 
@@ -60,13 +60,18 @@ def formula(function: Callable[..., Any]) -> Compiled:
     return numba.njit(fastmath={"contract", "nsz"}, forceinline=True, _nrt=False, **_COMMON)(function)
 
 
+def intrinsic(define: Callable[..., Any]) -> Compiled:
+    """A step written in LLVM's language: `define` gets the types, and returns a signature and what emits the code."""
+    return extending.intrinsic(define)
+
+
 def by_type(choose: Callable[..., Compiled]) -> Compiled:
     """One name for several steps: `choose` gets the Numba types of the arguments, and returns the step for them."""
 
     def step(*arguments: Any) -> Any:
         raise TypeError(f"{choose.__name__} can be called only from a kernel.")
 
-    @overload(step, jit_options={"forceinline": True, "_nrt": False, **_COMMON}, strict=False)
+    @extending.overload(step, jit_options={"forceinline": True, "_nrt": False, **_COMMON}, strict=False)
     def _compile(*arguments: Any) -> Callable[..., Any]:
         chosen = choose(*arguments)
         return lambda *arguments: chosen(*arguments)

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from infoindex.jit import formula
+from infoindex.jit import formula, intrinsic
 
 f32, i32 = np.float32, np.int32
 _INTEGER_OF = {types.float32: types.int32, types.float64: types.int64}

@@ -11,7 +11,9 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from infoindex.jit import intrinsic
 
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 _HAS = {name[1:] for name in _FEATURES.split(",") if name.startswith("+")} if config.ENABLE_AVX else set()

@@ -1,11 +1,12 @@
 """Measures which effort gives which recall, so that a user can ask for the recall.
 
 Stored rows serve as queries. While one does, its node is hidden: the walk can neither find it nor pass through it.
+So are its copies and near-copies, which a fresh query would not have.
 """
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ KS = tuple(_SHARES)
 _STANDARD_ERRORS = 3.0
 _ENOUGH = 0.999  # a higher recall than the ladder reaches is left to exact search
 _TIMED = 32  # probes whose work is counted at every effort
+_HIDDEN = 10  # nodes for each probe, at most
+_NEAR_COPY = 1e-3  # of the sum of the farthest neighbour that was looked up
 _BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
 
 
@@ -45,15 +48,22 @@ class Calibration:
 
     @classmethod
     def measure(cls, graph: Graph, exhaustive: Exhaustive, probes: np.ndarray, threads: int) -> "Calibration":
-        count, table = exhaustive.rows.shape[0], []
+        count, table, nodes = exhaustive.rows.shape[0], [], EVERY_ROW
+        if len(graph.twins):  # recall is measured among distinct rows
+            nodes = np.bincount(graph.twins[graph.twins >= 0], minlength=count) == 0
+            spare = np.random.default_rng(0).permutation(np.setdiff1d(np.flatnonzero(nodes), probes))
+            probes = np.concatenate((probes[nodes[probes]], spare))[: len(probes)]
+            count, graph = int(nodes.sum()), replace(graph, twins=graph.twins[:0])
         cost = exhaustive.nearest(probes[:_TIMED], min(10, count), threads)[1]
         affordable = max(1000, int(_BUDGET * count / cost))
         with progress.task("Measuring recall", len(KS)) as advance:
             trial = None
             for k, share in _SHARES.items():
-                if 2 * k < count:
+                if 2 * max(k, 10) + _HIDDEN < count:
                     some = probes[: max(_TIMED, int(share * min(affordable, len(probes))))]
-                    trial = trial if trial and k <= trial.k else _Trial(graph, exhaustive, some, max(k, 10), threads)
+                    trial = (
+                        trial if trial and k <= trial.k else _Trial(graph, exhaustive, nodes, some, max(k, 10), threads)
+                    )
                     table += trial.ladder(k)
                 advance(1)
         return cls(np.array(table, np.float64).reshape(-1, 4))
@@ -100,15 +110,19 @@ class Calibration:
 
 
 class _Trial:
-    """Probes and their true neighbours. A probe with copies is not hidden: its copies are its neighbours."""
+    """Probes, the nodes to hide from each, and their true neighbours among the others."""
 
-    def __init__(self, graph: Graph, exhaustive: Exhaustive, probes: np.ndarray, k: int, threads: int) -> None:
+    def __init__(
+        self, graph: Graph, exhaustive: Exhaustive, nodes: np.ndarray, probes: np.ndarray, k: int, threads: int
+    ) -> None:
         self.graph, self.k, self.threads = graph, k, threads
         self.queries, self.stored = exhaustive.queries(probes), Stored(exhaustive.rows, EVERY_ROW, 0)
-        copied = np.isin(probes, np.concatenate((np.flatnonzero(graph.twins >= 0), graph.twins)))
-        self.hidden = np.where(copied, -1, probes).astype(np.int64)
-        best, self.exact_cost = exhaustive.nearest(probes, min(k + 1, exhaustive.rows.shape[0]), threads)
-        self.truth = np.where(copied[:, None], best.values[:, :-1], best.values[:, 1:])
+        best, self.exact_cost = exhaustive.nearest(probes, k + _HIDDEN, threads, nodes)
+        share = _NEAR_COPY ** (0.5 if self.queries.measure.root else 1)
+        farthest = np.where(np.isfinite(best.values), best.values, 0).max(axis=1, keepdims=True)
+        is_copy = best.values[:, :_HIDDEN] <= share * farthest
+        self.hidden = np.where(is_copy, best.items[:, :_HIDDEN], probes[:, None]).astype(np.int64)
+        self.truth = np.take_along_axis(best.values, is_copy.sum(axis=1, keepdims=True) + np.arange(k), 1)
 
     def ladder(self, k: int) -> list[tuple[int, int, float, float]]:
         """More effort only extends a walk, so a probe that has found all its neighbours need not walk again."""

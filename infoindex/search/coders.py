@@ -50,6 +50,7 @@ def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidat
         return fit_projection("pca", lift.items(sample)[0], max(dim for dim, _ in shapes), seed)
 
     def coder(kind: str, dim: int | None, top: int) -> Coder:
+        projection: Projection
         if kind == "pca" and dim:
             projection = _rotated(components(), dim, lift.inner, seed)
         else:

@@ -27,10 +27,10 @@ class Exhaustive:
     def prepare(self, threads: int) -> Scan | Postings:
         """Threads that race here each make the same thing. A lock could be left held in a forked child."""
         if self._bounds is None:
-            dense = isinstance(self.rows, np.ndarray)
-            self._bounds = (
-                Scan.fit(self.space, self.rows, threads) if dense else Postings(self.rows, self.space.divergence.floor)
-            )
+            if isinstance(self.rows, np.ndarray):
+                self._bounds = Scan.fit(self.space, self.rows, threads)
+            else:
+                self._bounds = Postings(self.rows, self.space.divergence.floor)
         return self._bounds
 
     def is_direct(self, queries: int, allowed: int) -> bool:
@@ -41,17 +41,17 @@ class Exhaustive:
     def search(self, queries: Queries, stored: Stored, best: Best) -> float:
         """Offers every item that can be among the best. Returns the cost."""
         count = len(queries.unseen)
-        allowed = np.count_nonzero(stored.allowed) if len(stored.allowed) else self.rows.shape[0]
+        allowed = int(np.count_nonzero(stored.allowed)) if len(stored.allowed) else self.rows.shape[0]
         if not self.is_direct(count, allowed):
             return self.prepare(1).search(queries, stored, best)
         rows = np.flatnonzero(stored.allowed) if len(stored.allowed) else np.arange(allowed)
         offer_rows(queries, stored, rows.astype(np.int32)[None], best)
         return costs.evaluations(self.rows, count * allowed)
 
-    def nearest(self, probes: np.ndarray, k: int, threads: int) -> tuple[Best, float]:
+    def nearest(self, probes: np.ndarray, k: int, threads: int, allowed: np.ndarray = EVERY_ROW) -> tuple[Best, float]:
         """The k nearest rows to some of the rows, themselves included, and the cost of a query."""
         queries, best = self.queries(probes), Best.empty(len(probes), k)
-        stored = Stored(self.rows, EVERY_ROW, 0)
+        stored = Stored(self.rows, allowed, 0)
         if not self.is_direct(len(probes), self.rows.shape[0]):
             self.prepare(threads)
         spent = spread(

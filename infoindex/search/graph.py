@@ -22,7 +22,7 @@ from infoindex.search.walk import Net, Rule, walk
 from infoindex.sparse import Rows, take
 from infoindex.storage.contents import Contents
 
-NOTHING_HIDDEN = np.empty(0, np.int64)
+NOTHING_HIDDEN = np.empty((0, 0), np.int64)
 _ENTRIES = 64
 _LINKED_FROM = 10  # nearest nodes
 _USUAL_K = 10  # the k that `depth` and `growth` are measured for

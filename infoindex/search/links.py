@@ -60,7 +60,7 @@ def carry_over(old: np.ndarray, heirs: np.ndarray, links: np.ndarray) -> None:
 def find_twins(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of equal rows, and for every row the next equal one or -1. Empty if no row repeats."""
     if isinstance(rows, np.ndarray):
-        digests = map(xxh3_128_digest, rows)
+        digests = (xxh3_128_digest(row) for row in rows)
     else:
         spans = map(slice, rows.starts[:-1], rows.starts[1:])
         digests = (xxh3_128_digest(rows.columns[span].tobytes() + rows.values[span].tobytes()) for span in spans)

@@ -31,6 +31,7 @@ class Lists(NamedTuple):
     roots: np.ndarray
     common: np.ndarray
     columns: np.ndarray
+    items: int
 
 
 class Sums(NamedTuple):
@@ -87,10 +88,9 @@ def _find_peaks(sums: Sums, query: int) -> float:
 
 
 @inline
-def _offer_overlapping(shortlist: Shortlist, query: int, sums: Sums, floor: float) -> None:
+def _offer_overlapping(shortlist: Shortlist, query: int, terms: int, sums: Sums, floor: float) -> None:
     """Takes the highest overlaps first. They leave few of the others with a chance."""
-    starts = shortlist.queries.rows.starts
-    rounding = 1e-6 + 1.2e-7 * (starts[query + 1] - starts[query])  # of a float32 sum with this many terms
+    rounding = 1e-6 + 1.2e-7 * terms  # of a float32 sum with this many terms
     high = _find_peaks(sums, query)
     for low, above in (high, np.inf), (0.0, high):
         need = max(low, _least_overlap(shortlist, query, floor, rounding))
@@ -103,24 +103,26 @@ def _offer_overlapping(shortlist: Shortlist, query: int, sums: Sums, floor: floa
 
 
 @inline
-def _offer_strangers(shortlist: Shortlist, query: int, overlaps: np.ndarray) -> None:
+def _offer_strangers(shortlist: Shortlist, query: int, count: int, overlaps: np.ndarray) -> None:
     """Items that share nothing with the query all have the same value, so the first one refused ends it."""
-    for row in range(len(shortlist.stored.rows.starts) - 1):
+    for row in range(count):
         if not overlaps[row] > 0 and is_allowed(shortlist.stored, row) and not evaluate(shortlist, query, row):
             return
 
 
 @lean_kernel
-def _search(lists: Lists, features: np.ndarray, floor: float, shortlist: Shortlist, sums: Sums) -> None:
-    queries, overlaps = shortlist.queries.rows, sums.overlaps
+def _search(
+    lists: Lists, queries: SparseRows, features: np.ndarray, floor: float, shortlist: Shortlist, sums: Sums
+) -> None:
+    overlaps = sums.overlaps
     for query in range(len(queries.starts) - 1):
         for row in range(len(overlaps)):
             overlaps[row] = 0
         for place in range(queries.starts[query], queries.starts[query + 1]):
             if features[place] >= 0:
                 _add_overlaps(lists, features[place], _root(queries.values[place]), overlaps)
-        _offer_overlapping(shortlist, query, sums, floor)
-        _offer_strangers(shortlist, query, overlaps)
+        _offer_overlapping(shortlist, query, queries.starts[query + 1] - queries.starts[query], sums, floor)
+        _offer_strangers(shortlist, query, lists.items, overlaps)
 
 
 class Postings:
@@ -131,7 +133,9 @@ class Postings:
         starts = np.concatenate(([0], np.cumsum(np.where(is_common, 0, sizes))))
         common = np.where(is_common, np.cumsum(is_common) - 1, -1)
         columns = aligned_zeros((int(is_common.sum()), self.padded), np.uint8)
-        self.lists = Lists(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], f32), common, columns)
+        self.lists = Lists(
+            starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], f32), common, columns, rows.shape[0]
+        )
         _fill(rows, features, starts.copy(), self.lists)
 
     def search(self, queries: Queries, stored: Stored, best: Best) -> float:
@@ -141,9 +145,9 @@ class Postings:
         known = self.used[places] == queries.rows.columns
         shortlist = Shortlist.empty(queries, stored, best, 1)
         sums = Sums(np.empty(self.padded, f32), np.empty(self.padded // _BLOCK, f32), Best.empty(*best.values.shape))
-        _search(self.lists, np.where(known, places, -1), self.floor, shortlist, sums)
+        _search(self.lists, queries.rows, np.where(known, places, -1), self.floor, shortlist, sums)
         places, starts = places[known], self.lists.starts
-        passes = len(queries.unseen) + np.count_nonzero(self.lists.common[places] >= 0)
+        passes = len(queries.unseen) + int(np.count_nonzero(self.lists.common[places] >= 0))
         cost = costs.postings(self.padded * passes, (starts[places + 1] - starts[places]).sum())
         return cost + costs.evaluations(stored.rows, shortlist.evaluated[0])
 

@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _key(value: np.float32, node: int) -> int:
+def _key(value: np.float32, node: int) -> np.int64:
     """Sorts by estimate, and leaves the lowest bit for _EXPANDED."""
     return np.int64(max(float_bits(value), i32(0))) << 32 | np.int64(node) << 1
 
@@ -67,24 +67,31 @@ def estimate_of(key: int) -> np.float32:
 
 
 @inline
+def _place(node: int) -> tuple[np.uint64, np.uint64]:
+    return u64(node) >> u64(6), u64(1) << (u64(node) & u64(63))
+
+
+@inline
 def _visit(visited: np.ndarray, node: int) -> bool:
     """Marks the node, and says whether it is new."""
-    word, bit = u64(node) >> u64(6), u64(1) << (u64(node) & u64(63))
+    word, bit = _place(node)
     before = visited[word]
     visited[word] = before | bit
     return before & bit == 0
 
 
 @inline
-def _enter(net: Net, probes: Probes, query: int, hidden: int, scratch: Scratch) -> int:
+def _enter(net: Net, probes: Probes, query: int, hidden: np.ndarray, scratch: Scratch) -> int:
     """Starts afresh at the nearest entry. Returns the number of fresh nodes."""
     for word in range(len(scratch.visited)):
         scratch.visited[word] = 0
-    if hidden >= 0:
-        _visit(scratch.visited, hidden)
+    for place in range(hidden.shape[1]):
+        _visit(scratch.visited, hidden[query, place])
     nearest = NO_KEY
     for node in net.entries:
-        nearest = min(nearest, NO_KEY if node == hidden else _key(estimate(net.codes, u64(node), probes, query), node))
+        word, bit = _place(node)
+        if not scratch.visited[word] & bit:
+            nearest = min(nearest, _key(estimate(net.codes, u64(node), probes, query), node))
     scratch.fresh[0] = node_of(nearest)
     return int(nearest != NO_KEY and _visit(scratch.visited, node_of(nearest)))
 
@@ -146,7 +153,7 @@ def _choose(net: Net, rule: Rule, scratch: Scratch, cursor: int, size: int, limi
 
 
 @routine
-def _walk(net: Net, probes: Probes, query: int, hidden: int, rule: Rule, scratch: Scratch) -> tuple[int, int]:
+def _walk(net: Net, probes: Probes, query: int, hidden: np.ndarray, rule: Rule, scratch: Scratch) -> tuple[int, int]:
     """Returns the size of the pool, and the number of codes read."""
     pool, size, cursor, visits, limit, door = scratch.pool, 0, 0, 0, NO_KEY, NO_KEY
     fresh = _enter(net, probes, u64(query), hidden, scratch)
@@ -171,13 +178,13 @@ def _walk(net: Net, probes: Probes, query: int, hidden: int, rule: Rule, scratch
 def walk(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, found: np.ndarray) -> int:
     """Fills `found` with each query's best keys, then NO_KEY. Returns the number of codes read.
 
-    If `hidden` is not empty, each query walks as if its node there were not in the graph.
+    Each query walks as if the nodes in its row of `hidden` were not in the graph.
     """
     pool, visited = np.empty(rule.most + 1, np.int64), np.empty(len(net.links) // 64 + 1, np.uint64)
     chosen, fresh = np.empty(rule.beam, np.int64), np.empty(rule.beam * net.links.shape[1] + 1, np.int64)
     scratch, total = Scratch(pool, visited, chosen, fresh), 0
     for query in range(len(found)):
-        size, visits = _walk(net, probes, query, hidden[query] if len(hidden) else -1, rule, scratch)
+        size, visits = _walk(net, probes, query, hidden, rule, scratch)
         for place in range(found.shape[1]):
             found[query, place] = pool[place] if place < size else NO_KEY
         total += visits
