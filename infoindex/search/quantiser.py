@@ -116,7 +116,7 @@ def _round_query(quantiser: Quantiser, vector: np.ndarray, weights: np.ndarray) 
         shift += rounded * (quantiser.low[i] - quantiser.centre[i])
         changed += (rounded - centred) ** 2
         length += np.float64(vector[i]) ** 2
-    return scale, -2 * shift, squared, np.sqrt(changed) + _SLOP * np.sqrt(length + squared)
+    return float(scale), -2 * shift, squared, np.sqrt(changed) + _SLOP * np.sqrt(length + squared)
 
 
 @kernel
