@@ -19,6 +19,7 @@ from benchmarks.timing import K, durations, seconds
 
 LARGE, SHUFFLED = "kmer256_5m", "kmer256_1m"
 SHARD_SIZE = 50_000
+BUILD_EFFORT = 40  # below the default, so that five million rows take minutes
 QUERIES, BATCH = 500, 8000
 SPLIT_ROWS, SPLITS = 200_000, (1, 4, 16)
 CLUSTER_ROWS = 400_000
@@ -51,6 +52,7 @@ class Setting:
 def build_command(corpus: Path, folder: Path, shard_size: int) -> tuple[float, int]:
     """The CPU seconds and the peak resident bytes of `infoindex build` on one thread. For Linux."""
     options = [str(corpus), "-o", str(folder), "--shard-size", str(shard_size), "--threads", "1"]
+    options += ["--build-effort", str(BUILD_EFFORT)]
     command = [sys.executable, "-m", "infoindex", "build", *options]
     _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, {**os.environ, "OMP_NUM_THREADS": "1"}), 0)
     if status:
@@ -106,7 +108,7 @@ def growth(setting: Setting) -> None:
 def split(setting: Setting) -> None:
     """One shuffled corpus, cut into more and more shards."""
     corpus, rows = setting.corpus(SHUFFLED, SPLIT_ROWS), setting.rows or SPLIT_ROWS
-    build = partial(infoindex.Index.build_shards, corpus, threads=1)
+    build = partial(infoindex.Index.build_shards, corpus, threads=1, build_effort=BUILD_EFFORT)
     indexes = {count: build(setting.home / f"split{count}", -(-rows // count)) for count in SPLITS}
     show_costs("One corpus, split", indexes, setting.queries(QUERIES))
 
@@ -137,8 +139,8 @@ def workers(setting: Setting) -> None:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=setting.home)))
         for count in (1, 2):
             client = stack.enter_context(Client(stack.enter_context(LocalCluster(n_workers=count, **options))))
-            build = partial(infoindex.Index.build_shards, client=client)
-            build(queries, home / f"warm{count}", BATCH // 2, method="hnsw")  # the workers load their kernels
+            build = partial(infoindex.Index.build_shards, client=client, build_effort=BUILD_EFFORT)
+            build(queries, home / f"warm{count}", BATCH // 2)  # the workers load their kernels
             builds[count] = seconds(build, corpus, home / str(count), setting.shard_size)
             searches[f"{count}"] = partial(infoindex.Index.open(home / str(count), client).search, queries, K)
         searches["local"] = partial(infoindex.Index.open(home / "1").search, queries, K, threads=1)
