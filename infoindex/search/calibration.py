@@ -26,6 +26,7 @@ _ENOUGH = 0.999  # a higher recall than the ladder reaches is left to exact sear
 _TIMED = 32  # probes whose work is counted at every effort
 _HIDDEN = 10  # nodes for each probe, at most
 _NEAR_COPY = 1e-3  # of the sum of the farthest neighbour that was looked up
+_REMEMBERED = 4096  # answers of `effort`
 _BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
 
 
@@ -61,18 +62,20 @@ class Calibration:
             for k, share in _SHARES.items():
                 if 2 * max(k, 10) + _HIDDEN < count:
                     some = probes[: max(_TIMED, int(share * min(affordable, len(probes))))]
-                    trial = (
-                        trial if trial and k <= trial.k else _Trial(graph, exhaustive, nodes, some, max(k, 10), threads)
-                    )
+                    if trial is None or k > trial.k:
+                        trial = _Trial(graph, exhaustive, nodes, some, max(k, 10), threads)
                     table += trial.ladder(k)
                 advance(1)
         return cls(np.array(table, np.float64).reshape(-1, 4))
 
     def effort(self, recall: float, k: int) -> int | None:
         """The least effort that assures the recall, or None if exact search is the way."""
-        if (recall, k) not in self._efforts and len(self._efforts) < 4096:
-            self._efforts[recall, k] = self._effort(recall, k)
-        return self._efforts[recall, k] if (recall, k) in self._efforts else self._effort(recall, k)
+        if (recall, k) in self._efforts:
+            return self._efforts[recall, k]
+        effort = self._effort(recall, k)
+        if len(self._efforts) < _REMEMBERED:
+            self._efforts[recall, k] = effort
+        return effort
 
     def measured(self, effort: int, k: int) -> float:
         """The recall that was measured at an effort, for one of KS."""
@@ -103,9 +106,8 @@ class Calibration:
     @classmethod
     def restore(cls, contents: Contents) -> "Calibration":
         table = contents.array("table", np.float64, (None, 4))
-        contents.check(
-            (table >= (1, 1, 0, 0)).all() and (table <= (KS[-1], 2**31, 1, 1)).all(), "a recall is out of range"
-        )
+        in_range = (table >= (1, 1, 0, 0)) & (table <= (KS[-1], 2**31, 1, 1))
+        contents.check(in_range.all(), "a recall is out of range")
         return cls(table)
 
 
@@ -148,9 +150,8 @@ class _Trial:
             probes = which[part]
             queries, hidden = self.queries.take(probes), self.hidden[probes]
             _, visits, evaluated = self.graph.search(queries, self.stored, best.take(part), k, effort, None, hidden)
-            return costs.visits(self.graph.coder.code_bytes, visits, effort) + costs.evaluations(
-                self.stored.rows, evaluated
-            )
+            walking = costs.visits(self.graph.coder.code_bytes, visits, effort)
+            return walking + costs.evaluations(self.stored.rows, evaluated)
 
         cost = sum(spread(search, len(which), max(_TIMED // 2, 2560 // effort), self.threads))
         return recalls(best.sorted().values, self.truth[which, :k]), cost

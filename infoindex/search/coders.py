@@ -10,7 +10,7 @@ from infoindex.embedding.projections import Linear, Projection, fit_projection
 from infoindex.errors import InputError
 from infoindex.jit.matmul import multiply
 from infoindex.jit.memory import LINE
-from infoindex.search.codes import BYTES, NIBBLES, Coder, code_bytes
+from infoindex.search.codes import BYTES, NIBBLES, Coder, code_bytes, nibble_dim
 from infoindex.search.lifts import Lift, fit_lift
 from infoindex.search.settings import MAX_DIM, Settings
 from infoindex.sparse import Rows, entries_per_row, take
@@ -34,42 +34,46 @@ def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate
 
 
 def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidate]:
-    width, name, seed = sample.shape[1] * lift.size, settings.projection, settings.seed
-    if name == "auto" and width > _WIDEST_PCA:
-        name = "sparse"
-    if name == "none" and width > MAX_DIM:
-        raise InputError(f'A graph takes at most {MAX_DIM:,} dimensions, not {width:,}. Leave projection="auto".')
-    shapes = [(settings.dim, BYTES)] if settings.dim else [(LINE * lines, BYTES) for lines in _LINES]
-    if not settings.dim:
-        shapes += [(2 * LINE * lines - 8, NIBBLES) for lines in _LINES]
-
-    fits = width <= _WIDEST_UNPROJECTED and width <= 4 * LINE + 2 * lift.size * entries_per_row(sample)
+    shapes = list(_shapes(sample.shape[1] * lift.size, entries_per_row(sample) * lift.size, settings))
 
     @cache
     def components() -> Projection:
-        return fit_projection("pca", lift.items(sample)[0], max(dim for dim, _ in shapes), seed)
+        longest = max(dim for name, dim, _ in shapes if name == "pca")
+        return fit_projection("pca", lift.items(sample)[0], longest, settings.seed)
 
-    def coder(kind: str, dim: int | None, top: int) -> Coder:
+    def coder(name: str, dim: int, top: int) -> Coder:
         projection: Projection
-        if kind == "pca" and dim:
-            projection = _rotated(components(), dim, lift.inner, seed)
+        if name == "pca":
+            projection = _rotated(components(), dim, lift.inner, settings.seed)
         else:
-            projection = fit_projection(kind, lift.items(take(sample, slice(1)))[0], dim, seed)
+            projection = fit_projection(name, lift.items(take(sample, slice(1)))[0], dim, settings.seed)
         return Coder.fit(lift, projection, top, take(sample, slice(_QUANTISER_SAMPLE)))
 
-    if name == "none" or (name == "auto" and not settings.dim and fits):
-        yield code_bytes(width, BYTES), partial(coder, "none", None, BYTES)
-    if name == "auto" and not settings.dim and fits and width > 8 * LINE:  # all of a wide row, in half the bytes
-        dim = width // (2 * LINE) * 2 * LINE - 8
-        yield code_bytes(dim, NIBBLES), partial(coder, "hadamard", dim, NIBBLES)
-    if name == "pca" or (name == "auto" and (settings.dim or width > LINE)):
-        for dim, top in shapes:
-            if settings.dim or dim == LINE or code_bytes(dim, top) < code_bytes(width, BYTES) + LINE * (name == "pca"):
-                yield code_bytes(dim, top), partial(coder, "pca", dim, top)
-    elif name not in ("auto", "none"):
-        longest = max(4 * LINE, 2 * lift.size * entries_per_row(sample))
-        for dim in [settings.dim] if settings.dim else [LINE * n for n in _RANDOM_LINES if LINE * n <= longest]:
-            yield code_bytes(dim, BYTES), partial(coder, name, dim, BYTES)
+    return ((code_bytes(dim, top), partial(coder, name, dim, top)) for name, dim, top in shapes)
+
+
+def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[str, int, int]]:
+    """Each projection, dimension and highest level to try, for vectors this wide with this many stored entries."""
+    name, longest = settings.projection, 4 * LINE + 2 * entries  # bytes: a code should not outgrow its row
+    if name == "none":
+        if width > MAX_DIM:
+            raise InputError(f'A graph takes at most {MAX_DIM:,} dimensions, not {width:,}. Leave projection="auto".')
+        yield name, width, BYTES
+        return
+    reduction = name if name != "auto" else "pca" if width <= _WIDEST_PCA else "sparse"
+    if settings.dim:
+        yield reduction, settings.dim, BYTES
+        return
+    if name == "auto" and width <= min(_WIDEST_UNPROJECTED, longest):
+        yield "none", width, BYTES
+        if width > 8 * LINE:  # all of a wide row, in half the bytes
+            yield "hadamard", nibble_dim(width // (2 * LINE)), NIBBLES
+    if reduction == "pca":
+        shorter = [lines for lines in _LINES if LINE * lines < code_bytes(width, BYTES) + LINE * (name == "pca")]
+        yield from (("pca", LINE * lines, BYTES) for lines in shorter)
+        yield from (("pca", nibble_dim(lines), NIBBLES) for lines in shorter)
+    else:
+        yield from ((reduction, LINE * lines, BYTES) for lines in _RANDOM_LINES if LINE * lines <= longest)
 
 
 def _rotated(components: Projection, dim: int, inner: bool, seed: int) -> Linear:

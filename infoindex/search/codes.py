@@ -34,6 +34,11 @@ def code_bytes(dim: int, top: int) -> int:
     return -(-needed // LINE) * LINE
 
 
+def nibble_dim(lines: int) -> int:
+    """The 4-bit levels that fit in this many cache lines."""
+    return 2 * LINE * lines - 8
+
+
 class Codes(NamedTuple):
     """A table of codes as int32 words. For short codes `lines` has an entry for each cache line, and else it is empty.
 

@@ -9,13 +9,13 @@ import numpy as np
 from infoindex import progress
 from infoindex.divergences.exact import Queries
 from infoindex.divergences.space import Space
-from infoindex.jit.memory import aligned, aligned_zeros
+from infoindex.jit.memory import aligned
 from infoindex.jit.threads import spread
 from infoindex.search.best import Best, Stored
 from infoindex.search.codes import Coder, Codes
 from infoindex.search.confirm import confirm
 from infoindex.search.hnsw import build_links
-from infoindex.search.links import carry_over, chain_twins, find_twins, link_back
+from infoindex.search.links import carry_over, chain_twins, find_twins, link_back, no_links
 from infoindex.search.planner import Plan
 from infoindex.search.settings import MAX_DEGREE
 from infoindex.search.walk import Net, Rule, walk
@@ -58,8 +58,7 @@ class Graph:
     @classmethod
     def build(cls, rows: Rows, plan: Plan, seed: int, threads: int) -> "Graph":
         nodes, twins = find_twins(rows)
-        links = aligned_zeros((rows.shape[0], plan.degree), np.int32)
-        links.fill(-1)
+        links = no_links(rows.shape[0], plan.degree)
         order = np.random.default_rng(seed).permutation(nodes)
         by_level = build_links(lambda some: plan.vectors(take(rows, some)), order, links, plan.effort, seed, threads)
         net = Net(Codes.of(plan.coder.encode(rows, threads)), links, by_level[:_ENTRIES].copy())
@@ -103,17 +102,13 @@ class Graph:
         old_nodes, nodes = np.unique(firsts[kept], return_index=True)
         heirs = np.full(len(kept), -1, np.int32)
         heirs[old_nodes] = nodes
-        links = aligned_zeros((rows.shape[0], self.net.links.shape[1]), np.int32)
-        links.fill(-1)
+        links = no_links(rows.shape[0], self.net.links.shape[1])
         carry_over(self.net.links, heirs, links)
         entries = heirs[self.net.entries]
         entries = np.where(entries >= 0, entries, np.random.default_rng(0).choice(nodes, len(entries))).astype(np.int32)
-        graph = replace(
-            self,
-            net=Net(Codes.of(aligned(self.net.codes.words[kept])), links, entries),
-            twins=chain_twins(firsts[kept]),
-        )
-        bereft = heirs[self.net.links[heirs < 0][self.net.links[heirs < 0] >= 0]]
+        net = Net(Codes.of(aligned(self.net.codes.words[kept])), links, entries)
+        graph, cut = replace(self, net=net, twins=chain_twins(firsts[kept])), self.net.links[heirs < 0]
+        bereft = heirs[cut[cut >= 0]]  # nodes that have lost a way in
         graph._link_from_nearest(rows, np.unique(bereft[bereft >= 0]), threads)
         return graph
 

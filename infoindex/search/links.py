@@ -4,8 +4,13 @@ import numpy as np
 from xxhash import xxh3_128_digest
 
 from infoindex.jit import inline, lean_kernel
+from infoindex.jit.memory import aligned
 from infoindex.search.walk import NO_KEY, node_of
 from infoindex.sparse import Rows
+
+
+def no_links(count: int, degree: int) -> np.ndarray:
+    return aligned(np.broadcast_to(np.int32(-1), (count, degree)))
 
 
 @inline

@@ -27,6 +27,7 @@ _SAMPLE_ENTRIES = 2**22
 _WIDEST_LINKED = 1024  # dimensions that hnswlib is given as they are
 _DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
 _BUILD_EFFORT = 100  # hnswlib's ef_construction. The links added afterwards make up for half of the usual 200.
+_DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
 _SPARSE_GRAPH_COST = 500_000  # of a query by postings, from which on a graph is considered
 
 
@@ -69,9 +70,7 @@ def plan_graph(exhaustive: Exhaustive, settings: Settings, forced: bool, threads
     if chosen is None:
         return None
     coder, doubtful = chosen
-    degree = settings.degree or (
-        48 if entries_per_row(rows) >= 48 else 32
-    )  # narrow rows would be dwarfed by their links
+    degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
     vectors = _vectors(coder, sample, settings.seed)
     return Plan(coder, vectors, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
 
