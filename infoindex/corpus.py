@@ -1,6 +1,7 @@
 """`Corpus`, and how arrays, lists, sparse matrices and frames become one."""
 
 import sys
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -132,4 +133,8 @@ def _from_frame(data: Any) -> Corpus | None:
         return None
     from infoindex.frames import from_frame
 
-    return from_frame(data)
+    corpus = from_frame(data)
+    for note in () if corpus is None else corpus.notes:
+        if note.startswith("Left out"):  # the caller never sees this corpus, nor its notes
+            warnings.warn(f"{note} Drop them from the frame to silence this.", stacklevel=4)
+    return corpus

@@ -55,7 +55,7 @@ class Features:
         if self._names is None or corpus.features is None:
             self._check_width(corpus)
             return None
-        if len(corpus.features) == self.width and corpus.features == self._names:
+        if self._are(corpus.features):
             return None
         columns = self._columns(_distinct_names(corpus))
         unknown = columns >= self.width
@@ -73,6 +73,8 @@ class Features:
             self._check_width(corpus)
             width = corpus.matrix.shape[1]
             return self if width <= self.width else Features(width, None, self.counting)
+        if self._are(corpus.features):
+            return self
         if self.counting is None or self.counting != corpus.counting:
             self.match(corpus)  # a text may well have only new words, but a table of only new features is a mistake
         names = _distinct_names(corpus)
@@ -84,6 +86,9 @@ class Features:
         self._names[self.width :] = new
         self._places.update(zip(new, range(self.width, len(self._names)), strict=True))
         return Features(len(self._names), self._names, self.counting, self._places)
+
+    def _are(self, names: list[str]) -> bool:
+        return len(names) == self.width and names == self._names
 
     def _check_width(self, corpus: Corpus) -> None:
         """A file of numbered features is only as wide as the highest that occurs in it."""

@@ -12,6 +12,7 @@ from infoindex.jit import formula, inline, kernel
 from infoindex.sparse import Rows, SparseRows
 
 _BLOCK = 1 << 20  # entries converted at a time
+_NAMED = 4  # further empty rows in a message
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
 _LARGEST_COORDINATE = 1e150  # its square still fits a float64
 
@@ -138,12 +139,20 @@ def _sparse_distributions(corpus: Corpus, dtype: DTypeLike) -> SparseRows:
     return rows if values.all() else rows.only(values != 0)
 
 
+def _other_empty_rows(corpus: Corpus, first: int) -> str:
+    matrix = corpus.matrix
+    held = matrix.any(axis=1) if isinstance(matrix, np.ndarray) else abs(_canonical(matrix)).sum(axis=1) != 0
+    others = first + 1 + np.flatnonzero(~held[first + 1 :])
+    more = f" and {len(others) - _NAMED:,} more" if len(others) > _NAMED else ""
+    return f" Also empty: {', '.join(map(corpus.place, others[:_NAMED]))}{more}." if len(others) else ""
+
+
 def _refuse(corpus: Corpus, row: int, columns: np.ndarray, values: np.ndarray) -> NoReturn:
     wrong = np.flatnonzero(~np.isfinite(values) | (values < 0))
     if len(wrong) == 0:
         raise InputError(
-            f"Every entry in {corpus.place(row)} is zero, so it is no distribution. Remove the row; when reading "
-            "a file, --skip-empty (skip_empty=True) does that."
+            f"Every entry in {corpus.place(row)} is zero, so it is no distribution.{_other_empty_rows(corpus, row)} "
+            "Remove such rows; when reading a file, --skip-empty (skip_empty=True) does that."
         )
     value = values[wrong[0]]
     fault = "NaN" if np.isnan(value) else f"negative ({value})" if np.isfinite(value) else f"infinite ({value})"

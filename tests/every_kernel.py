@@ -7,21 +7,27 @@ compiles the same source again, so the float64 ones are left to the main process
 import pickle
 import sys
 from pathlib import Path
+from unittest import mock
 
 import corpora
 import numpy as np
 
 import infoindex
 from infoindex import Index
+from infoindex.search import coders, planner
 
 FROZEN = Path(__file__).parent / "frozen"
-ROUND = np.random.default_rng(0).dirichlet(np.full(101, 50), 1003)  # no few directions hold it: PCA needs 4-bit codes
-DENSE, SPARSE = corpora.topics(1003, 37), corpora.words(1003, 301)
+DENSE, WIDE, SPARSE = corpora.topics(1003, 37), corpora.topics(1003, 101), corpora.words(1003, 301)
+
+
+def _of_four_bits(*arguments):
+    return [(size, make) for size, make in coders.candidates(*arguments) if make().quantiser.top == 15]
 
 
 def write(folder):
     Index.build(DENSE[40:], projection="none", map_size=2).save(folder / "bytes.h5")
-    Index.build(ROUND[40:], "hellinger", projection="pca").save(folder / "nibbles.h5")
+    with mock.patch.object(planner, "candidates", _of_four_bits):
+        Index.build(WIDE[40:], "hellinger", projection="pca").save(folder / "nibbles.h5")
     Index.build(SPARSE[40:], "chi2", projection="pca", dim=70).save(folder / "sparse.h5")
 
 
@@ -41,7 +47,7 @@ def searches(path, queries):
 
 def answers(folder, everything):
     """The kernels that differ by CPU, or `everything`."""
-    found = searches(folder / "bytes.h5", DENSE) | searches(folder / "nibbles.h5", ROUND)
+    found = searches(folder / "bytes.h5", DENSE) | searches(folder / "nibbles.h5", WIDE)
     return found | searches(folder / "sparse.h5", SPARSE) if everything else found
 
 

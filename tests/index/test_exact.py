@@ -16,8 +16,8 @@ WAYS.remove(("postings", "mahalanobis"))
 
 @pytest.fixture
 def bounded(monkeypatch):
-    """Fails a search that evaluates every row, and so would pass whatever the bounds."""
-    monkeypatch.setattr("infoindex.search.exhaustive.offer_rows", lambda *_: pytest.fail("No bound was used."))
+    """Closes the way that evaluates every row where that is cheaper. It would pass whatever the bounds."""
+    monkeypatch.setattr("infoindex.search.exhaustive.Exhaustive.is_direct", lambda *_: False)
 
 
 def assert_within(results, truth, radius, name):
@@ -30,7 +30,7 @@ def assert_within(results, truth, radius, name):
 @pytest.mark.usefixtures("bounded")
 @pytest.mark.parametrize(("method", "name"), WAYS)
 @pytest.mark.parametrize("kind", corpora.AWKWARD)
-@settings(max_examples=3)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 999), width=st.sampled_from([9, 2, 33, 70]), k=st.sampled_from([10, 1, 77]))
 def test_bounds_lose_no_neighbour(method, name, kind, seed, width, k):
     rng = np.random.default_rng(seed)

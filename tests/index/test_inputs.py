@@ -95,6 +95,20 @@ def test_a_bad_entry_far_down_is_named_with_its_labels():
         Index.build(Corpus(rows, np.arange(400_000) + 5, np.array(list("abc"))))
 
 
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_all_empty_rows_are_counted(layout):
+    rows = Corpus(layout(COUNTS * (np.arange(12) % 3 == 0)[:, None]), list("abcdefghijkl"))
+    with pytest.raises(InputError, match=r"row 1 \('b'\) is zero.*row 2 \('c'\), row 4 .* and 3 more.*skip_empty"):
+        Index.build(rows)
+
+
+def test_columns_that_a_frame_loses_are_reported():
+    frame = pd.DataFrame({"name": ["a", "b"], "oak": [1, 2], "ash": [2, 1], "remark": ["wet", "dry"]})
+    with pytest.warns(UserWarning, match="Left out.*remark") as caught:
+        assert Index.build(frame).features == ["oak", "ash"]
+    assert caught[0].filename == __file__
+
+
 def out_of_bounds():
     matrix = sparse.csr_array(np.eye(2))
     matrix.indices[1] = 7

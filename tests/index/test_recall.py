@@ -7,7 +7,7 @@ import naive
 import numpy as np
 import pytest
 
-from infoindex import Index
+from infoindex import Index, InputError
 
 COUNT = 10_000
 ROWS, QUERIES = corpora.topics(COUNT), corpora.topics(600, seed=1)
@@ -49,10 +49,27 @@ def test_a_walk_reports_true_values(built):
     naive.assert_sound(built.search(QUERIES[:3]), naive.pairwise(QUERIES[:3], ROWS), "js")
 
 
-def test_a_walk_answers_alike_alone_in_a_batch_and_on_threads(built):
+def test_a_walk_answers_alike_in_any_batch_and_on_threads(built):
     batch = built.search(QUERIES, threads=1)
     np.testing.assert_equal(built.search(QUERIES, threads=3), batch)
-    np.testing.assert_array_equal([built.search(query).ids for query in QUERIES[:50]], batch.ids[:50])
+    np.testing.assert_equal(built.search(QUERIES[:1].tolist()), (batch.ids[:1], batch.divergences[:1]))
+
+
+@pytest.mark.parametrize("projection", ["none", "pca"])
+@pytest.mark.parametrize("name", ["js", "hellinger"])
+def test_the_short_cut_for_one_array_gives_the_bits_of_a_batch(projection, name):
+    ids = [f"row {row % 400}, copy {row // 400}" for row in range(500)]
+    index = Index.build(ROWS[np.arange(500) % 400], name, ids, projection=projection, threads=1)
+    for queries in QUERIES[:60], QUERIES[:60].astype("f4"), np.asfortranarray(100 * QUERIES[:60], int):
+        batch = index.search(queries, 7, effort=7)
+        np.testing.assert_equal(
+            np.stack([index.search(query, 7, effort=7) for query in queries], axis=1), np.stack(batch)
+        )
+    assert index.search(QUERIES[:1], 7, effort=7).ids.shape == (1, 7)
+    with pytest.raises(InputError, match="column 0 is negative"):
+        index.search(-QUERIES[0], 7, effort=7)
+    index.remove(batch.ids[0, 0])
+    assert batch.ids[0, 0] not in index.search(queries[0], 7, effort=7).ids
 
 
 def test_more_effort_finds_more_and_measure_recall_says_how_much(built):
@@ -105,6 +122,17 @@ def test_codes_too_poor_for_the_target_give_way_to_exact_search():
     index = Index.build(ROWS[:2000], projection="gaussian", dim=1, threads=1)
     assert index.effort_for() is None
     assert recall(index, ROWS[:2000], np.arange(2000)) == 1
+
+
+@pytest.mark.parametrize(("copies", "noise"), [(2, 0), (3, 1e-4)])
+def test_rows_that_come_in_copies(copies, noise):
+    """A stored row finds its own copies at once, which says nothing about a new query."""
+    rows = np.tile(ROWS[: 7500 // copies], (copies, 1))
+    index = Index.build(rows * (1 + noise * np.random.default_rng(0).normal(size=rows.shape)), method="hnsw", threads=1)
+    assert index.effort_for(0.9)
+    for k in 1, 10:
+        for target in 0.9, 0.99:
+            assert index.measure_recall(QUERIES, k, recall=target) >= target - MARGIN
 
 
 def test_growth_by_twenty_times():
