@@ -29,6 +29,7 @@ PEERS = {
     )
 }
 CURVE_POINTS = 5  # the last of a sweep, which lie around the target
+SECONDS_PER_TIMING = 0.06
 
 
 class Options(NamedTuple):
@@ -80,7 +81,7 @@ def compare(workload: Workload, divergence: str, options: Options) -> list[Resul
         for entrant in entrants
         for effort, _ in entrant.recalls[-CURVE_POINTS:]
     }
-    speeds = timing.speeds(searches, workload.queries, options.rounds)
+    speeds = timing.speeds(searches, workload.queries, options.rounds, SECONDS_PER_TIMING)
     results = []
     for entrant in entrants:
         recalls = entrant.recalls[-CURVE_POINTS:]

@@ -13,7 +13,7 @@ from datasets import Matrix
 # over five minutes of one core it is lowered to this, and None leaves the peer out.
 REDUCED_EF_CONSTRUCTION = {
     "nmslib": {"sift": 100, "kmer4096": None},
-    "usearch": {"kmer256": 100, "fashion": 100, "sift": 100, "kmer4096": None},
+    "usearch": {"kmer256": 100, "fashion": 100, "sift": None, "kmer4096": None},
     "faiss": {"topics128": 100, "kmer256": None, "fashion": None, "sift": None, "kmer4096": None},
 }
 
@@ -112,7 +112,8 @@ class Pynndescent(Peer):
     """Walks on a Hellinger stand-in and re-ranks by itself. Its effort is ε, in thousandths."""
 
     name = distribution = "pynndescent"
-    depths = (40, 30, 20, 14)
+    depths = (80, 60, 40, 30, 20)
+    depth_widens_walk = True
 
     def builds(self) -> list[Build]:
         return [] if self.workload.corpus == "kmer4096" else [{"n_neighbors": 30}]

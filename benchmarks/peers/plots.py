@@ -14,7 +14,7 @@ from benchmarks.peers.report import cases
 from benchmarks.timing import TARGET, K
 
 COLUMNS = 4
-RECALL_TICKS = (0.9, 0.97, 0.99, 0.997, 0.999)
+RECALL_TICKS = (0.9, 0.97, 0.99, 0.999)
 LEAST_RECALL, MOST_RECALL = 0.9, 0.9995  # a higher recall is drawn at the right edge
 
 # Label, colour (Okabe and Ito's, which colour-blind readers can tell apart) and marker.

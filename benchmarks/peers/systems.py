@@ -21,6 +21,7 @@ class Peer(ABC):
     divergences: tuple[str, ...] = ("js",)
     takes_sparse = False
     depths: tuple[int, ...] = (K,)  # how many candidates to try re-ranking, deepest first
+    depth_widens_walk = False  # if so, depth and effort trade against each other
 
     def __init__(self, workload: Workload, divergence: str) -> None:
         self.workload, self.divergence = workload, divergence

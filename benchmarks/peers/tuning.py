@@ -4,14 +4,18 @@ import time
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from benchmarks import timing
 from benchmarks.peers.systems import Build, Peer, Search
 from benchmarks.timing import Point
 from benchmarks.workload import Queries
 
 Recalls = list[tuple[int, float]]  # by ascending effort
+Trial = tuple[int, Recalls]  # a depth and its sweep
 
 DEARER = 1.5  # a shallower re-rank is given up when it needs this many times the effort
+SAME_EFFORT = 1.02
 
 
 class Setting(NamedTuple):
@@ -44,7 +48,7 @@ def _sweep(peer: Peer, search: Search, queries: Queries, depth: int, ceiling: fl
     return timing.sweep(recall_at, [effort for effort in efforts if effort <= ceiling] or efforts[:1])
 
 
-def _trials(peer: Peer, search: Search) -> list[tuple[int, Recalls]]:
+def _trials(peer: Peer, search: Search) -> list[Trial]:
     """A sweep for each depth, from the deepest to the first that is too shallow."""
     trials, ceiling = [], float("inf")
     for depth in peer.depths:
@@ -52,8 +56,22 @@ def _trials(peer: Peer, search: Search) -> list[tuple[int, Recalls]]:
         trials.append((depth, recalls))
         if not (ends := timing.enclosing(recalls)):
             break
-        ceiling = min(ceiling, DEARER * ends[-1][0])
+        if not peer.depth_widens_walk:
+            ceiling = min(ceiling, DEARER * ends[-1][0])
     return trials
+
+
+def _finalists(peer: Peer, trials: list[Trial]) -> list[Trial]:
+    """The shallowest re-rank that needs no extra effort. Depths differ too little in time for a clock to choose."""
+    efforts = {}
+    for depth, recalls in trials:
+        if ends := timing.enclosing(recalls):
+            efforts[depth] = np.interp(timing.TARGET, [recall for _, recall in ends], [effort for effort, _ in ends])
+    if not efforts:
+        return trials[:1]
+    if peer.depth_widens_walk:
+        return trials
+    return [trial for trial in trials if efforts.get(trial[0], np.inf) <= SAME_EFFORT * min(efforts.values())][-1:]
 
 
 def _race(peer: Peer, builds: list[Build]) -> Setting:
@@ -61,11 +79,13 @@ def _race(peer: Peer, builds: list[Build]) -> Setting:
     for build in builds:
         search = peer.open(peer.file(build))
         name = f"trials-{peer.label(build)}-{peer.divergence}"
-        for depth, recalls in peer.workload.remembered(name, partial(_trials, peer, search)):
+        for depth, recalls in _finalists(peer, peer.workload.remembered(name, partial(_trials, peer, search))):
             for effort, _ in timing.enclosing(recalls):
                 searches[len(entries), effort] = partial(search, effort=effort, depth=depth)
             entries.append((Setting(build, depth), recalls))
-    speeds = timing.speeds(searches, peer.workload.tuning, rounds=3, budget=0.03, clock=time.process_time)
+    if len(entries) == 1:
+        return entries[0][0]
+    speeds = timing.speeds(searches, peer.workload.tuning, rounds=7, budget=0.06, clock=time.process_time)
 
     def merit(number: int) -> tuple[float, float]:
         recalls = entries[number][1]
