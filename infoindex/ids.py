@@ -13,6 +13,17 @@ from infoindex.storage.contents import Contents
 from infoindex.storage.texts import pack_texts, unpack_texts
 
 
+class RowNumbers(list[int]):
+    """The ids of unnamed rows among which some may have been skipped: their places in the file."""
+
+
+def numbered(ids: Any, count: int, first: int) -> Any:
+    """`ids`, or for rows that have no names, their numbers counted from `first`."""
+    if isinstance(ids, RowNumbers):
+        return [first + row for row in ids]
+    return range(first, first + count) if ids is None else ids
+
+
 def as_ids(given: Any, what: str = "ids") -> np.ndarray:
     """One id or several, as a fresh array: int64, or of `str` objects."""
     if isinstance(given, np.ndarray) and given.dtype.kind == "i" and given.ndim == 1:

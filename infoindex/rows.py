@@ -141,7 +141,7 @@ def _sparse_distributions(corpus: Corpus, dtype: DTypeLike) -> SparseRows:
 
 def _other_empty_rows(corpus: Corpus, first: int) -> str:
     matrix = corpus.matrix
-    held = matrix.any(axis=1) if isinstance(matrix, np.ndarray) else abs(_canonical(matrix)).sum(axis=1) != 0
+    held: Any = matrix.any(axis=1) if isinstance(matrix, np.ndarray) else abs(_canonical(matrix)).sum(axis=1) != 0
     others = first + 1 + np.flatnonzero(~held[first + 1 :])
     more = f" and {len(others) - _NAMED:,} more" if len(others) > _NAMED else ""
     return f" Also empty: {', '.join(map(corpus.place, others[:_NAMED]))}{more}." if len(others) else ""

@@ -60,6 +60,7 @@ def builds_and_changes():
             index = pickle.loads(pickle.dumps(index))
             assert index.knn_graph(999, effort=9).ids.shape == (len(index), len(index) - 1)
             assert len(index.within(rows[:1], 1)[0].ids) == len(index)
+    assert Index.build(DENSE[:99], projection="pca", map_size=1).search(DENSE[5], 1, effort=20).ids == 5
     index = Index.build(infoindex.Corpus(DENSE[:9, :2], features=["a", "b"]))
     query = infoindex.Corpus(DENSE[:1, :2], features=["b", "c"])
     assert np.isclose(sum(part.contribution for part in index.explain(query, 0)), index.search(query, among=0)[1])

@@ -48,7 +48,8 @@ def joined(pieces: Iterable[Corpus]) -> Corpus:
     if len(parts) == 1:
         return parts[0]
     first = parts[0]
-    ids: Any = None if first.ids is None else [name for part in parts for name in part.ids or ()]
+    names: Any = (name for part in parts for name in part.ids or ())
+    ids: Any = None if first.ids is None else type(first.ids)(names)
     if isinstance(first.matrix, np.ndarray):
         return replace(first, matrix=np.concatenate([part.matrix for part in parts]), ids=ids)
     from scipy.sparse import vstack
@@ -76,7 +77,7 @@ def selected(corpus: Corpus, which: slice | np.ndarray) -> Corpus:
     """Some rows, given as a slice or as row numbers."""
     ids: Any = corpus.ids
     if ids is not None:
-        ids = ids[which] if isinstance(which, slice) else [ids[row] for row in which.tolist()]
+        ids = type(ids)(ids[which] if isinstance(which, slice) else [ids[row] for row in which.tolist()])
     return replace(corpus, matrix=corpus.matrix[which], ids=ids)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from infoindex import checks
 from infoindex.corpus import Corpus
 from infoindex.errors import InputError
+from infoindex.ids import RowNumbers
 from infoindex.readers import formats, limits
 from infoindex.readers.counting import check_alike
 from infoindex.readers.names import Names
@@ -107,7 +108,7 @@ def _tidied(
 
 def _without_empty(piece: Corpus, first_row: int, skipped: list[Any]) -> Corpus:
     """Rows that have no names keep their numbers in the file."""
-    ids = list(range(first_row, first_row + len(piece))) if piece.ids is None else piece.ids
+    ids = RowNumbers(range(first_row, first_row + len(piece))) if piece.ids is None else piece.ids
     matrix = piece.matrix
     held = matrix.any(axis=1) if isinstance(matrix, np.ndarray) else np.diff((matrix != 0).indptr) > 0
     skipped.extend(ids[row] for row in np.flatnonzero(~held))

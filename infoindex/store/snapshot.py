@@ -14,7 +14,7 @@ from infoindex import checks
 from infoindex.corpus import Corpus
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
-from infoindex.ids import as_ids, has_repeats, listed, new_ids, refuse_repeats
+from infoindex.ids import RowNumbers, as_ids, has_repeats, listed, new_ids, numbered, refuse_repeats
 from infoindex.search.planner import SMALLEST_GRAPH
 from infoindex.search.settings import Settings
 from infoindex.sparse import Rows, stack, take, widen
@@ -136,9 +136,9 @@ class Snapshot:
         return Segment.build(self.space, rows, ids, self.settings, is_first or len(ids) >= _LATER_GRAPH, threads)
 
     def _new_ids(self, given: Any, count: int) -> np.ndarray:
-        if given is None and self.named and count:
+        if isinstance(given, RowNumbers | None) and self.named and count:
             raise InputError("This index has string ids, so new rows need them too. Give ids, or rows with names.")
-        ids = new_ids(range(self.next_id, self.next_id + count) if given is None else given, count)
+        ids = new_ids(numbered(given, count, self.next_id), count)
         if count and self.segments and (ids.dtype == object) != self.named:
             raise InputError(
                 f"This index has {_kind(self.named)} ids, so {listed(ids[:1])} cannot be one. Give ids alike."

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 from scipy.sparse import csr_array
 
-from infoindex import Index, InputError
+from infoindex import Index, InputError, read
 from infoindex.store.segment import Segment
 
 METHODS = ["scan", "postings", "hnsw"]
@@ -133,6 +133,13 @@ def test_a_removed_id_can_be_given_again_but_is_not_handed_out():
     assert index.add([1, 0, 0, 0], 3).tolist() == [3]
     assert index.add([0, 1, 0, 0]).tolist() == [50]
     assert index.rows([3, 50]).matrix.tolist() == [[1, 0, 0, 0], [0, 1, 0, 0]]
+
+
+def test_unnamed_rows_are_numbered_on_when_empty_ones_were_skipped(tmp_path):
+    np.save(tmp_path / "gaps.npy", [[1, 2], [0, 0], [2, 1], [3, 1]])
+    index = Index.build(read(tmp_path / "gaps.npy", skip_empty=True))
+    index.add(read(tmp_path / "gaps.npy", skip_empty=True))
+    assert index.ids.tolist() == [0, 2, 3, 4, 6, 7]
 
 
 def test_the_copies_of_a_removed_row_are_still_found_by_a_walk():

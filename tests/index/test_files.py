@@ -124,6 +124,16 @@ def test_a_forged_file_with_valid_checksums_is_refused(name, array, place, value
         Index.open(tmp_path / "forged.h5")
 
 
+@pytest.mark.parametrize("method", ["scan", "postings", "hnsw"])
+@pytest.mark.parametrize("name", ["js", "kl"])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1])
+def test_unverified_rows_that_defeat_every_bound_still_fill_a_result(method, name, value):
+    contents = Index.build(corpora.topics(900, 12), name, method=method, threads=1).__getstate__()
+    contents.arrays[f"segments/0/rows/{'values' if method == 'postings' else 'dense'}"][3:] = value
+    assert forgery.is_refused("rows", contents, verify=True)
+    assert not forgery.is_refused("rows", contents, verify=False)
+
+
 @pytest.mark.parametrize("path", sorted(CURRENT.glob("*.h5")), ids=lambda path: path.stem)
 def test_any_forgery_is_refused_or_harmless(path):
     refused = [forgery.is_refused(label, contents, verify=False) for label, contents in forgery.forgeries(path)]
