@@ -26,7 +26,7 @@ def read_ids(path: str) -> list[str]:
 
 def typed_ids(words: list[str], index: "Index") -> list[str] | list[int]:
     """`words` as the kind of id that `index` has. Text stays as typed, so "007" is not "7"."""
-    if index.ids.dtype.kind != "i":
+    if index.info()["ids"] == "strings":  # `index.ids` would read every shard of a folder
         return words
     for word in words:
         if not _INTEGER.fullmatch(word):
