@@ -71,9 +71,11 @@ class Graph:
         size = len(self.net.links)
         pool = min(max(effort, k), size)
         rank = min(max(k, _USUAL_K), pool)
-        kept = min(max(rerank or self.depth * max(k, _USUAL_K) // _USUAL_K, pool), size)
-        most, beam = max(kept, min(8 * pool, size)), min(round(math.sqrt(pool) / 4 + 0.7), 8)
-        return Rule(rank, (pool / rank) ** self.growth, max(rank, pool // 8), kept, most, beam)
+        depth, least = self.depth * max(k, _USUAL_K) // _USUAL_K, max(rank, pool // 8)
+        listed = min(max(rerank, k) if rerank else max(depth, pool), size)
+        kept = max(least, listed if rerank else min(2 * depth // 5, size))  # a doubtful query's slack holds the rest
+        most, beam = max(kept, listed, min(8 * pool, size)), min(max(1, round(math.sqrt(pool) / 5)), 8)
+        return Rule(rank, (pool / rank) ** self.growth, least, kept, most, beam, listed)
 
     def search(
         self,
@@ -87,7 +89,7 @@ class Graph:
     ) -> Outcome:
         """Looks for the `wanted` nearest nodes, and offers the allowed ones."""
         count, rule = len(queries.unseen), self.rule(wanted, effort, rerank)
-        found = np.empty((count, min(max(rerank, wanted), rule.kept) if rerank else rule.kept), np.int64)
+        found = np.empty((count, rule.listed), np.int64)
         visits = walk(self.net, self.coder.probe(queries.rows), hidden, rule, found)
         care = math.inf if rerank else caution(wanted, effort)
         unserved = np.empty(count, np.int64)
@@ -117,7 +119,7 @@ class Graph:
         inner = self.coder.lift.inner
         count = 1 + (3 * _LINKED_FROM // 2 if inner else _LINKED_FROM)  # a node finds itself too
         rule = self.rule(count, 3 * count if inner else count + 5, rerank=count)
-        found = np.empty((len(nodes), min(count, rule.kept)), np.int64)
+        found = np.empty((len(nodes), rule.listed), np.int64)
 
         def find(part: slice) -> None:
             walk(self.net, self.coder.probe(take(rows, nodes[part])), NOTHING_HIDDEN, rule, found[part])

@@ -101,11 +101,11 @@ class Survey:
             slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
             noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
         counts = (~(self.sums >= self.tenth + _DOUBT * noise)).sum(axis=1).clip(_K)
-        return float(np.where(counts < _NEIGHBOURS, counts, 4 * _NEIGHBOURS).mean())  # there, only a lower bound
+        return float(np.where(counts < _NEIGHBOURS, counts, 2 * _NEIGHBOURS).mean())  # there, only a lower bound
 
     def cost(self, code_bytes: int, doubtful: float) -> float:
         """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
-        visits = (100 + 20 / self.growth**1.5) * math.sqrt(doubtful / (1.7 * _K))  # fitted to walks on real corpora
+        visits = (100 + 20 / self.growth**1.5) * (doubtful / (1.7 * _K)) ** 0.4  # fitted to walks on real corpora
         reranked = costs.evaluations(self.rows, 0.85 * doubtful)
         return costs.visits(code_bytes, visits) + reranked
 

@@ -49,7 +49,7 @@ def _search(
         multiply_rows(roots, matrix, vector)
     weights, parts, nothing = np.zeros((1, slots), np.int8), np.empty((3, 1)), np.zeros(1)
     fill_probes(quantiser, vector, nothing, weights, parts)
-    found, spare = np.empty((1, rule.kept), np.int64), np.empty(1, np.int64)
+    found, spare = np.empty((1, rule.listed), np.int64), np.empty(1, np.int64)
     walk(net, Probes(weights.view(np.int32), parts[0], parts[1], parts[2]), np.empty((0, 0), np.int64), rule, found)
     best, stored = Best(values[None], items[None]), Stored(rows, np.empty(0, np.bool_), 0)
     for place in range(len(values)):

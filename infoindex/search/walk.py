@@ -1,7 +1,7 @@
 """Best-first search of a graph over compact codes.
 
-A walk would mostly wait on memory. So it expands a few nodes a round, asks for all their neighbours' codes before it
-reads any, and asks for links a round before it needs them.
+A walk would mostly wait on memory. So several take turns, and each asks for its next codes before the others read
+theirs. A walk that is alone asks for links a round early instead.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,8 @@ from infoindex.search.quantiser import Probes
 
 NO_KEY = np.iinfo(np.int64).max
 _EXPANDED = 1
+_AT_ONCE = 4  # walks
+_QUERY, _SIZE, _CURSOR, _DOOR, _WAITING = range(5)
 u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
@@ -31,8 +33,8 @@ class Net(NamedTuple):
 class Rule(NamedTuple):
     """A walk expands its best `least` nodes, and any within `slack` times the estimate of its `rank`-th best.
 
-    So a query with many near-ties gets more work than one whose neighbours stand out. The pool keeps the best `kept`
-    nodes for the result, and never more than `most`. A round expands `beam` nodes.
+    So a query with many near-ties gets more work than one whose neighbours stand out. The pool holds those, at least
+    `kept` nodes and never more than `most`. A round expands `beam` nodes, and the result lists `listed`.
     """
 
     rank: int
@@ -41,13 +43,17 @@ class Rule(NamedTuple):
     kept: int
     most: int
     beam: int
+    listed: int
 
 
 class Scratch(NamedTuple):
+    """One walk's memory, or with a row each that of all the walks."""
+
     pool: np.ndarray  # keys, ascending
     visited: np.ndarray  # a bit for each item
     chosen: np.ndarray  # the nodes to expand next
     fresh: np.ndarray  # nodes just visited, and then their keys
+    state: np.ndarray  # the query or -1; the pool's size, cursor and door; how many nodes are chosen or fresh
 
 
 @inline
@@ -92,7 +98,8 @@ def _enter(net: Net, probes: Probes, query: int, hidden: np.ndarray, scratch: Sc
         word, bit = _place(node)
         if not scratch.visited[word] & bit:
             nearest = min(nearest, _key(estimate(net.codes, u64(node), probes, query), node))
-    scratch.fresh[0] = node_of(nearest)
+    state, scratch.fresh[0] = scratch.state, node_of(nearest)
+    state[_QUERY], state[_SIZE], state[_CURSOR], state[_DOOR] = query, 0, 0, NO_KEY
     return int(nearest != NO_KEY and _visit(scratch.visited, node_of(nearest)))
 
 
@@ -147,31 +154,58 @@ def _choose(net: Net, rule: Rule, scratch: Scratch, cursor: int, size: int, limi
             prefetch_row(net.links, node_of(key))
             chosen += 1
         cursor += 1
-    for place in range(cursor, min(cursor + rule.beam + 1, size)):
-        prefetch_row(net.links, node_of(pool[u64(place)]))
     return chosen, cursor
 
 
+@inline
+def _admit(net: Net, probes: Probes, rule: Rule, scratch: Scratch, alone: bool) -> int:
+    """Puts the fresh nodes that are good enough into the pool. Returns the number of nodes chosen for the next round."""
+    pool, state, limit = scratch.pool, scratch.state, NO_KEY
+    size, cursor = state[_SIZE], state[_CURSOR]
+    for place in range(_sift(net, probes, u64(state[_QUERY]), scratch.fresh, state[_WAITING], state[_DOOR])):
+        cursor = min(cursor, _insert(pool, size, scratch.fresh[place]))
+        size = min(size + 1, rule.most)
+    if size >= rule.rank:
+        limit = _key(f32(rule.slack) * estimate_of(pool[u64(rule.rank - 1)]), 0) | 0xFFFFFFFF
+    while size > rule.kept and pool[u64(size - 1)] > limit:
+        size -= 1
+    if size >= rule.kept:
+        state[_DOOR] = pool[u64(size - 1)] if size == rule.most else max(limit, pool[u64(size - 1)])
+    chosen, cursor = _choose(net, rule, scratch, cursor, size, limit)
+    for place in range(cursor, min(cursor + rule.beam + 1, size) if alone else 0):
+        prefetch_row(net.links, node_of(pool[u64(place)]))
+    state[_SIZE], state[_CURSOR] = size, cursor
+    return chosen
+
+
+@inline
+def _own(walks: Scratch, turn: int) -> Scratch:
+    return Scratch(walks.pool[turn], walks.visited[turn], walks.chosen[turn], walks.fresh[turn], walks.state[turn])
+
+
 @routine
-def _walk(net: Net, probes: Probes, query: int, hidden: np.ndarray, rule: Rule, scratch: Scratch) -> tuple[int, int]:
-    """Returns the size of the pool, and the number of codes read."""
-    pool, size, cursor, visits, limit, door = scratch.pool, 0, 0, 0, NO_KEY, NO_KEY
-    fresh = _enter(net, probes, u64(query), hidden, scratch)
-    while True:
-        visits += fresh
-        for place in range(_sift(net, probes, u64(query), scratch.fresh, fresh, door)):
-            cursor = min(cursor, _insert(pool, size, scratch.fresh[place]))
-            size = min(size + 1, rule.most)
-        if size >= rule.rank:
-            limit = _key(f32(rule.slack) * estimate_of(pool[u64(rule.rank - 1)]), 0) | 0xFFFFFFFF
-        while size > rule.kept and pool[u64(size - 1)] > limit:
-            size -= 1
-        if size >= rule.kept:
-            door = pool[u64(size - 1)] if size == rule.most else max(limit, pool[u64(size - 1)])
-        chosen, cursor = _choose(net, rule, scratch, cursor, size, limit)
-        if not chosen:
-            return size, visits
-        fresh = _expand(net, scratch, chosen)
+def _take_turns(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, walks: Scratch, found: np.ndarray) -> int:
+    started = finished = visits = 0
+    while finished < len(found):
+        for turn in range(len(walks.state)):
+            scratch = _own(walks, turn)
+            if scratch.state[_QUERY] >= 0:
+                scratch.state[_WAITING] = _expand(net, scratch, scratch.state[_WAITING])
+            elif started < len(found):
+                scratch.state[_WAITING] = _enter(net, probes, u64(started), hidden, scratch)
+                started += 1
+        for turn in range(len(walks.state)):
+            scratch = _own(walks, turn)
+            state = scratch.state
+            if state[_QUERY] < 0:
+                continue
+            visits += state[_WAITING]
+            state[_WAITING] = _admit(net, probes, rule, scratch, len(walks.state) == 1)
+            if state[_WAITING] == 0:
+                for place in range(found.shape[1]):
+                    found[state[_QUERY], place] = scratch.pool[place] if place < state[_SIZE] else NO_KEY
+                state[_QUERY], finished = -1, finished + 1
+    return visits
 
 
 @kernel
@@ -180,12 +214,14 @@ def walk(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, found: np.nda
 
     Each query walks as if the nodes in its row of `hidden` were not in the graph.
     """
-    pool, visited = np.empty(rule.most + 1, np.int64), np.empty(len(net.links) // 64 + 1, np.uint64)
-    chosen, fresh = np.empty(rule.beam, np.int64), np.empty(rule.beam * net.links.shape[1] + 1, np.int64)
-    scratch, total = Scratch(pool, visited, chosen, fresh), 0
-    for query in range(len(found)):
-        size, visits = _walk(net, probes, query, hidden, rule, scratch)
-        for place in range(found.shape[1]):
-            found[query, place] = pool[place] if place < size else NO_KEY
-        total += visits
-    return total
+    count = min(_AT_ONCE, len(found))
+    walks = Scratch(
+        np.empty((count, rule.most + 1), np.int64),
+        np.empty((count, len(net.links) // 64 + 1), np.uint64),
+        np.empty((count, rule.beam), np.int64),
+        np.empty((count, rule.beam * net.links.shape[1] + 1), np.int64),
+        np.empty((count, _WAITING + 1), np.int64),
+    )
+    for turn in range(count):
+        walks.state[turn, _QUERY] = -1
+    return _take_turns(net, probes, hidden, rule, walks, found)
