@@ -159,7 +159,7 @@ def _choose(net: Net, rule: Rule, scratch: Scratch, cursor: int, size: int, limi
 
 @inline
 def _admit(net: Net, probes: Probes, rule: Rule, scratch: Scratch, alone: bool) -> int:
-    """Puts the fresh nodes that are good enough into the pool. Returns the number of nodes chosen for the next round."""
+    """Puts the fresh nodes that are good enough into the pool. Returns how many are chosen for the next round."""
     pool, state, limit = scratch.pool, scratch.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
     for place in range(_sift(net, probes, u64(state[_QUERY]), scratch.fresh, state[_WAITING], state[_DOOR])):
