@@ -7,6 +7,7 @@ import numpy as np
 
 from infoindex import checks
 from infoindex.corpus import Corpus
+from infoindex.counting import check_alike, check_counting, is_open_ended
 from infoindex.errors import InputError
 from infoindex.sparse import Rows, SparseRows, to_sparse, widen
 from infoindex.storage.contents import Contents
@@ -49,8 +50,6 @@ class Features:
     def match(self, corpus: Corpus) -> np.ndarray | None:
         """Where each of the corpus's columns goes, unknown ones from `width` on. None if all stay in place."""
         if corpus.counting is not None:
-            from infoindex.readers.counting import check_alike
-
             check_alike(self.counting, _checked(corpus.counting))
         if self._names is None or corpus.features is None:
             self._check_width(corpus)
@@ -95,8 +94,6 @@ class Features:
         width = corpus.matrix.shape[1]
         if width == self.width:
             return
-        from infoindex.readers.counting import is_open_ended
-
         may_grow = is_open_ended(self.counting) and not self.named
         if not (is_open_ended(corpus.counting) and (width < self.width or may_grow)):
             raise InputError(
@@ -131,8 +128,6 @@ class Features:
 def _checked(counting: Any) -> dict[str, Any] | None:
     if counting is None:
         return None
-    from infoindex.readers.counting import check_counting  # an index of plain arrays never waits for the readers
-
     return check_counting(counting)
 
 

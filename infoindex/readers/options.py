@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from infoindex import checks
+from infoindex.counting import MAX_KMER, check_counting
 from infoindex.errors import InputError
-from infoindex.readers.counting import MAX_KMER, check_counting
 
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

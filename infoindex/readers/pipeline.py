@@ -9,10 +9,10 @@ import numpy as np
 
 from infoindex import checks
 from infoindex.corpus import Corpus
+from infoindex.counting import check_alike
 from infoindex.errors import InputError
 from infoindex.ids import RowNumbers
 from infoindex.readers import formats, limits
-from infoindex.readers.counting import check_alike
 from infoindex.readers.names import Names
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Shelf, fetched, joined, recut, selected, turned

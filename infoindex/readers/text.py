@@ -14,9 +14,9 @@ import numpy as np
 
 from infoindex import progress
 from infoindex.corpus import Corpus
+from infoindex.counting import check_counting
 from infoindex.errors import InputError
 from infoindex.readers import decoding, limits, sequences
-from infoindex.readers.counting import check_counting
 from infoindex.readers.numbers import is_number
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Pieces, from_entries
