@@ -150,7 +150,7 @@ class _Trial:
             probes = which[part]
             queries, hidden = self.queries.take(probes), self.hidden[probes]
             _, visits, evaluated = self.graph.search(queries, self.stored, best.take(part), k, effort, None, hidden)
-            walking = costs.visits(self.graph.coder.code_bytes, visits, effort)
+            walking = costs.visits(len(self.graph.net.links), self.graph.coder.code_bytes, visits, effort)
             return walking + costs.evaluations(self.stored.rows, evaluated)
 
         cost = sum(spread(search, len(which), max(_TIMED // 2, 2560 // effort), self.threads))

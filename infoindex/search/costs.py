@@ -26,9 +26,10 @@ def postings(in_order: float, scattered: float) -> float:
     return 0.07 * in_order + 0.8 * scattered
 
 
-def visits(code_bytes: int, count: float, effort: int = 0) -> float:
-    """Nodes of a graph whose codes are read. With more effort, each takes longer to put in the pool."""
-    return count * (8 + 3.5 * code_bytes / LINE + effort / 50)
+def visits(items: int, code_bytes: int, count: float, effort: int = 0) -> float:
+    """Nodes whose codes are read. Those of a large graph are out of the cache, and a large pool is slower to enter."""
+    per_line = 2 + 2 * min(1, items / 300_000)
+    return count * (10 + per_line * code_bytes / LINE + effort / 50)
 
 
 def projection(projection: Projection, entries: float) -> float:

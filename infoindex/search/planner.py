@@ -107,7 +107,7 @@ class Survey:
         """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
         visits = (100 + 20 / self.growth**1.5) * (doubtful / (1.7 * _K)) ** 0.4  # fitted to walks on real corpora
         reranked = costs.evaluations(self.rows, 0.85 * doubtful)
-        return costs.visits(code_bytes, visits) + reranked
+        return costs.visits(self.rows.shape[0], code_bytes, visits) + reranked
 
 
 def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
