@@ -5,12 +5,14 @@ import os
 import shutil
 import sys
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from distributed import Client, LocalCluster
 
 import datasets
 import infoindex
@@ -20,7 +22,7 @@ from benchmarks.timing import K, durations, seconds
 LARGE, SHUFFLED = "kmer256_5m", "kmer256_1m"
 SHARD_SIZE = 50_000
 BUILD_EFFORT = 40  # below the default, so that five million rows take minutes
-QUERIES, BATCH = 500, 8000
+QUERIES, BATCH = 500, 4000
 SPLIT_ROWS, SPLITS = 200_000, (1, 4, 16)
 CLUSTER_ROWS = 400_000
 
@@ -128,37 +130,43 @@ def show_costs(title: str, indexes: "dict[int, infoindex.Index]", queries: np.nd
     console.show(f"{title}: a batch of {len(queries)} queries on one thread.", rows)
 
 
-def workers(setting: Setting) -> None:
-    from distributed import Client, LocalCluster
-
-    corpus, queries = setting.corpus(SHUFFLED, CLUSTER_ROWS), setting.queries(BATCH)
+@contextmanager
+def local_client(workers: int) -> Iterator[Client]:
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "memory_limit": 0}
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # not the usual port twice
-    builds, searches = {}, {}
-    with ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=setting.home)))
-        for count in (1, 2):
-            client = stack.enter_context(Client(stack.enter_context(LocalCluster(n_workers=count, **options))))
-            build = partial(infoindex.Index.build_shards, client=client, build_effort=BUILD_EFFORT)
-            build(queries, home / f"warm{count}", BATCH // 2)  # the workers load their kernels
-            builds[count] = seconds(build, corpus, home / str(count), setting.shard_size)
-            searches[f"{count}"] = partial(infoindex.Index.open(home / str(count), client).search, queries, K)
-        searches["local"] = partial(infoindex.Index.open(home / "1").search, queries, K, threads=1)
-        first, *others = (search() for search in searches.values())
-        times = durations(searches, 3)
-    rows = [{"workers": "none, one thread", "queries a second": console.rate(BATCH / times["local"])}]
-    for count, time in builds.items():
-        search = times[f"{count}"]
-        row = {
-            "workers": f"{count}",
-            "queries a second": f"{console.rate(BATCH / search)} ({times['1'] / search:.2f}×)",
-        }
-        rows.append(row | {"build, s": f"{time:.1f} ({builds[1] / time:.2f}×)"})
-    equal = all(np.array_equal(first.ids, other.ids) for other in others)
-    console.show(f"Dask workers of one thread, batches of {BATCH:,}; answers {'equal' if equal else 'DIFFER'}.", rows)
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # or two would want the usual port
+    with LocalCluster(n_workers=workers, scheduler_kwargs=scheduler, **options) as cluster, Client(cluster) as client:
+        yield client
 
 
-PARTS = {part.__name__: part for part in (memory, recall, growth, split, workers)}
+def cluster_build(setting: Setting) -> None:
+    corpus, folder, times = setting.corpus(SHUFFLED, CLUSTER_ROWS), setting.home / "cluster", {}
+    for count in (1, 2):
+        shutil.rmtree(folder, ignore_errors=True)
+        with local_client(count) as client:
+            build = partial(infoindex.Index.build_shards, folder=folder, client=client, build_effort=BUILD_EFFORT)
+            build(setting.queries(8000), shard_size=4000)  # the workers load their kernels
+            times[count] = seconds(partial(build, corpus, shard_size=setting.shard_size))
+    rows = [{"workers": n, "seconds": f"{t:.1f}", "speed-up": f"{times[1] / t:.2f}"} for n, t in times.items()]
+    console.show("A build on Dask workers of one thread.", rows)
+
+
+def cluster_search(setting: Setting) -> None:
+    """Needs the folder that `cluster_build` builds."""
+    queries = setting.queries(BATCH)
+    with local_client(1) as one, local_client(2) as two:
+        clients = {"none": None, "1": one, "2": two}
+        indexes = {name: infoindex.Index.open(setting.home / "cluster", each) for name, each in clients.items()}
+        first, *others = (index.search(queries[:100], K, threads=1).ids for index in indexes.values())
+        times = durations({name: partial(index.search, queries, K, threads=1) for name, index in indexes.items()}, 3)
+        rows = [
+            {"workers": name, "queries a second": console.rate(BATCH / time), "speed-up": f"{times['1'] / time:.2f}"}
+            for name, time in times.items()
+        ]
+        answers = "are equal" if all(np.array_equal(first, other) for other in others) else "DIFFER"
+        console.show(f"Batches of {BATCH:,} on Dask workers of one thread; the answers {answers}.", rows)
+
+
+PARTS = {part.__name__: part for part in (memory, recall, growth, split, cluster_build, cluster_search)}
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from infoindex.corpus import Corpus
 from infoindex.errors import InputError
-from infoindex.ids import as_ids, listed, new_ids, refuse_repeats
+from infoindex.ids import as_ids, listed, new_ids, numbered, refuse_repeats
 from infoindex.search.planner import SMALLEST_GRAPH
 from infoindex.shards import writing
 from infoindex.shards.blocks import Block, Part, grouped
@@ -28,9 +28,8 @@ def adding(index: "Sharded", corpus: Corpus, ids: Any, threads: int) -> tuple[Ma
     if len(corpus) == 0:
         return manifest, head.adding(corpus, ids, threads)[1]
     part = Part.of(corpus, "The new data", 0, 0)
-    if ids is None and corpus.ids is None:
-        ids = range(head.next_id, head.next_id + len(corpus))
-    intake = Intake(head, new_ids(corpus.ids if ids is None else ids, len(corpus)), has_items=len(index) > 0)
+    ids = numbered(corpus.ids if ids is None else ids, len(corpus), head.next_id)
+    intake = Intake(head, new_ids(ids, len(corpus)), has_items=len(index) > 0)
     (block,) = (piece.load(intake.head.space) for piece in intake.pieces([(part, None)]))
     taken = block.ids[index.find(block.ids) >= 0]
     if len(taken):

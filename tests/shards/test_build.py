@@ -66,6 +66,7 @@ def test_skipped_rows_keep_their_numbers_across_files(rows, folder, tmp_path, ca
         index = Index.build_shards(files, folder, 100, reading={"skip_empty": True})
     assert index.ids.tolist() == [n for n in range(230) if n not in (3, 104)]
     assert "Skipped 1 empty of 130" in caplog.text
+    assert index.add(infoindex.read(files[0], skip_empty=True))[:4].tolist() == [230, 231, 232, 234]
 
 
 def test_ids_that_files_share_are_named_or_renamed(rows, folder, tmp_path):
