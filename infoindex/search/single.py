@@ -51,7 +51,7 @@ def _search(
     fill_probes(quantiser, vector, nothing, weights, parts)
     found, spare = np.empty((1, rule.listed), np.int64), np.empty(1, np.int64)
     walk(net, Probes(weights.view(np.int32), parts[0], parts[1], parts[2]), np.empty((0, 0), np.int64), rule, found)
-    best, stored = Best(values[None], items[None]), Stored(rows, np.empty(0, np.bool_), 0)
+    best, stored = Best(np.expand_dims(values, 0), np.expand_dims(items, 0)), Stored(rows, np.empty(0, np.bool_), 0)
     for place in range(len(values)):
         values[place], items[place] = np.inf, NOBODY
     unserved = confirm(Queries(measure, row, nothing), stored, twins, found, len(values), care, best, spare)[1]
