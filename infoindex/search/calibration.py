@@ -26,6 +26,7 @@ _ENOUGH = 0.999  # a higher recall than the ladder reaches is left to exact sear
 _TIMED = 32  # probes whose work is counted at every effort
 _HIDDEN = 10  # nodes for each probe, at most
 _NEAR_COPY = 1e-3  # of the sum of the farthest neighbour that was looked up
+_LADDER_BUDGET = 1.5  # times the cost of searching exactly: a graph that needs more to measure is of little use
 _REMEMBERED = 4096  # answers of `effort`
 _BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
 
@@ -130,12 +131,14 @@ class _Trial:
         """More effort only extends a walk, so a probe that has found all its neighbours need not walk again."""
         count, rungs, effort = len(self.hidden), [], k
         scores, timed = np.zeros(count), np.arange(min(_TIMED, count))
-        while effort < 2 * self.stored.rows.shape[0]:
+        budget = _LADDER_BUDGET * count * self.exact_cost
+        while effort < 2 * self.stored.rows.shape[0] and budget > 0:
             scores[timed], cost = self._run(timed, k, effort)
             if cost / len(timed) > self.exact_cost:
                 break
             rest = len(timed) + np.flatnonzero(scores[len(timed) :] < 1)
-            scores[rest] = self._run(rest, k, effort)[0]
+            scores[rest], spent = self._run(rest, k, effort)
+            budget -= spent
             margin = _STANDARD_ERRORS * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
             rungs.append((k, effort, scores.mean(), max(0, scores.mean() - margin)))
             if rungs[-1][3] >= _ENOUGH or scores.min() == 1:

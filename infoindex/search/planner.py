@@ -100,8 +100,13 @@ class Survey:
         with np.errstate(all="ignore"):
             slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
             noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
-        counts = (~(self.sums >= self.tenth + _DOUBT * noise)).sum(axis=1).clip(_K)
-        return float(np.where(counts < _NEIGHBOURS, counts, 2 * _NEIGHBOURS).mean())  # there, only a lower bound
+            reach, last = self.tenth + _DOUBT * noise, self.sums[:, -1:]
+            beyond = np.log(reach / last) / np.log(last / self.sums[:, self.sums.shape[1] // 2, None])
+        counts = (~(self.sums >= reach)).sum(axis=1).clip(_K)
+        # Past the surveyed neighbours, each step like the one from the middle to the last doubles the count.
+        doublings = np.nan_to_num(beyond[:, 0], nan=1).clip(0, 5)
+        counts = np.where(counts < _NEIGHBOURS, counts, _NEIGHBOURS * 2**doublings)
+        return float(counts.clip(max=max(2 * _NEIGHBOURS, np.quantile(counts, 0.95))).mean())  # no few probes decide
 
     def cost(self, code_bytes: int, doubtful: float) -> float:
         """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
