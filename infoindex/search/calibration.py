@@ -27,6 +27,7 @@ _TIMED = 32  # probes whose work is counted at every effort
 _HIDDEN = 10  # nodes for each probe, at most
 _NEAR_COPY = 1e-3  # of the sum of the farthest neighbour that was looked up
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly: a graph that needs more to measure is of little use
+_WAIVED = 0.002  # of recall, at most
 _REMEMBERED = 4096  # answers of `effort`
 _BUDGET = 10_000  # of cost for each row, to spend on the true neighbours
 
@@ -94,7 +95,9 @@ class Calibration:
         return math.ceil(low + (high - low) * (k - below) / max(1, above - below))
 
     def _effort_at(self, recall: float, k: int) -> float | None:
-        _, efforts, _, assured = self.table[self.table[:, 0] == k].T
+        _, efforts, measured, assured = self.table[self.table[:, 0] == k].T
+        # Near 1, a few stray misses make a margin that costs many times the effort, and so a little of it is waived.
+        assured = np.maximum(assured, np.minimum(assured + _WAIVED, measured - (1 - recall) / 3))
         enough = np.flatnonzero(assured >= recall)
         if len(enough) == 0:
             return None
