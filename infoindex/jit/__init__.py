@@ -34,7 +34,7 @@ def _cached(compiled: Any) -> Compiled:
     if folder and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
-            compiled.enable_caching()
+            compiled._cache = cache.QuickCache(compiled.py_func)  # what `enable_caching` does
         finally:
             numba.config.CACHE_DIR = usual
     return compiled

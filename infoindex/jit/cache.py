@@ -9,11 +9,23 @@ import os
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from numba import config
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (infoindex[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class QuickCache(FunctionCache):
+    """Loads a kernel with Numba's runtime alone. Numba would spend half a second importing what compiling needs."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache

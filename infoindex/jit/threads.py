@@ -1,8 +1,10 @@
 """Spreads blocks of work over threads."""
 
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from infoindex import checks
@@ -21,17 +23,37 @@ def thread_count(threads: int | None) -> int:
 def spread(work: Callable[[slice], T], count: int, block: int, threads: int, advance: Advance | None = None) -> list[T]:
     """Calls `work` on each block of `range(count)`, and returns the results in order.
 
-    Ctrl-C takes effect between blocks. The threads end with the call, so a fork never inherits a dead pool.
+    The calling thread is one of the workers: only waiting, it would be woken for every block, and take a core from
+    them. Ctrl-C takes effect between blocks. The others end with the call, so a fork never inherits a dead pool.
     """
     parts = [slice(start, min(start + block, count)) for start in range(0, count, block)]
-    pool = ThreadPoolExecutor(threads) if threads > 1 and len(parts) > 1 else None
-    results = []
-    try:
-        for part, result in zip(parts, pool.map(work, parts) if pool else map(work, parts), strict=True):
-            results.append(result)
-            if advance:
-                advance(part.stop - part.start)
-    finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
-    return results
+    waiting, results, finished = deque(enumerate(parts)), {}, deque[int]()
+
+    def report() -> None:
+        while advance and finished:
+            advance(finished.popleft())
+
+    def take_blocks(between: Callable[[], None] = lambda: None) -> None:
+        try:
+            for place, part in _drained(waiting):
+                results[place] = work(part)
+                finished.append(part.stop - part.start)
+                between()
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    others = min(threads, len(parts)) - 1
+    with ThreadPoolExecutor(max(1, others)) as pool:
+        helping = [pool.submit(take_blocks) for _ in range(others)]
+        take_blocks(report)
+    for each in helping:
+        each.result()
+    report()
+    return [results[place] for place in range(len(parts))]
+
+
+def _drained(queue: deque[T]) -> Iterator[T]:
+    """Takes from a queue that other threads take from too."""
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()
