@@ -143,7 +143,7 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
         if route.effort is None and not segment.exhaustive.is_direct(count, route.eligible):
             segment.exhaustive.prepare(threads)
     widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
-    usual = 2 * BLOCK if routes and routes[0][1].effort else BLOCK
+    usual = 2 * BLOCK if threads == 1 and _walks(routes) else BLOCK
     block = max(1, min(usual, _BLOCK_RESULTS // widest, -(-count // threads)))
     with progress.task("Searching", count) as advance:
         spread(lambda part: search(take(rows, part), best.take(part)), count, block, threads, advance)
