@@ -48,11 +48,13 @@ def single_queries(workload: Workload) -> Figures:
 
 
 def search_threads(workload: Workload) -> Figures:
-    """A batch on two threads against one."""
-    index = infoindex.Index.open(workload.index_file())
-    calls = {threads: partial(index.search, workload.queries.rows, K, threads=threads) for threads in (1, 2)}
-    seconds = timing.durations(calls, rounds=9)
-    return {"search, two threads against one": f"{seconds[1] / seconds[2]:.2f}×"}
+    """A batch on two threads against one: the unseen queries, and a larger batch of stored rows."""
+    index, figures = infoindex.Index.open(workload.index_file()), {}
+    for batch in workload.queries.rows, workload.rows[: 10 * QUERIES]:
+        calls = {threads: partial(index.search, batch, K, threads=threads) for threads in (1, 2)}
+        seconds = timing.durations(calls, rounds=9)
+        figures[f"{len(batch):,} queries, two threads against one"] = f"{seconds[1] / seconds[2]:.2f}×"
+    return figures
 
 
 def building(workload: Workload) -> Figures:
