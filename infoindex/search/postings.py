@@ -17,7 +17,7 @@ from infoindex.search.best import Best, Stored, is_allowed, offer, worst
 from infoindex.search.shortlist import Shortlist, consider, cut, evaluate, settle
 from infoindex.sparse import SparseRows
 
-_BLOCK = 64
+_BLOCK = 256  # items: the maximum of fewer does not vectorise
 _COMMON = 16  # a feature that one item in this many holds is kept as a dense column of bytes, which vectorises
 _LEVELS = f32(255)  # there, roots are rounded up to this many
 _LEAST_ROOT = 1e-18  # rounding roots up to this keeps their product above zero, and only lowers the bound
