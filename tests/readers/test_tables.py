@@ -147,7 +147,7 @@ def test_a_bad_cell_is_named_by_line_and_column(cell, line, column, saved):
         ('id,a,b\nx,1,2\n"y,3,4', "Line 3 .* quote"),
         ("a;b\n0,5;1\n0.5;1", "Line 3, column 1 .* decimal mark"),
         ("é,1,2\nè,3,4\n".encode() + b"\xe9,5,6", "Line 3 is not valid utf-8"),
-        (gzip.compress(b"1,2\n" * 100)[:-12], "cut short"),
+        (gzip.compress(b"1,2\n" * 100, mtime=0)[:-12], "cut short"),
         (b"\x80\4\x95\0\0", "pickle"),
     ],
 )
