@@ -93,12 +93,15 @@ def load_repeated(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Starts to bring the cache line of `array[index]` in."""
+    """Starts to bring the cache line of `array[index]` into the second-level cache.
+
+    The first level can wait for fewer lines at a time, which halves a walk's speed where memory is slow.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        word = ir.IntType(32)
+        to_read, second_level, as_data = map(ir.IntType(32), (0, 2, 1))
         address = builder.bitcast(_pointer(context, builder, signature, arguments, 1), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, word(0), word(3), word(1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, second_level, as_data)
 
     return types.void(array, index), emit
 

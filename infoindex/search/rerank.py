@@ -13,7 +13,7 @@ from infoindex.jit.vectors import prefetch
 from infoindex.search.best import EVERY_ROW, Best, Stored, offer
 from infoindex.sparse import Rows, SparseRows
 
-AHEAD = 2  # rows asked for before they are needed
+AHEAD = 3  # rows asked for before they are needed
 
 
 @inline
