@@ -8,7 +8,7 @@ import numpy as np
 from infoindex.divergences import kl
 from infoindex.divergences.record import JS, Divergence
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32, log32
+from infoindex.jit.scalars import f32
 
 DIVERGENCE = Divergence("js", JS, np.float32, "js", floor=math.log(2), ceiling=math.log(2))
 DISTANCE = replace(DIVERGENCE, name="js_distance", root=True)
@@ -22,13 +22,15 @@ def term(p: float, q: float) -> float:
 
 @formula
 def fast_term(p: np.float32, q: np.float32) -> np.float32:
-    """The term to 2e-6 relative, for one division and one logarithm. Nothing cancels, however close p and q are.
+    """The term to 4e-6 relative, with no logarithm. Nothing cancels, however close p and q are.
 
     With u = (p-q)/(p+q), the term is ¼(p+q)·[(1+u)ln(1+u) + (1-u)ln(1-u)] = (p+q)·u²·s(r), where r = 1 - u².
-    The polynomials are a minimax fit of s(r) = ½ln 2 + r·(P(r) + Q(r)·ln r).
+    The polynomials are a minimax fit of s(r) = ½ln 2 - r·P(r)/Q(r).
     """
     u = (p - q) / max(p + q, f32(1e-37))
     r = f32(1) - u * u
-    smooth = f32(0.046749886) + r * (f32(-0.0293257) + r * (f32(-0.10498508) + r * f32(-0.0090129777)))
-    steep = f32(0.12474048) + r * (f32(0.13876516) + r * f32(0.057716724))
-    return (p + q) * (u * u * (f32(0.34657359) + r * (smooth + steep * log32(r))))
+    above = f32(0.055549052) + r * (f32(0.33165644) + r * f32(0.2268518))
+    above = f32(4.5372987e-10) + r * (f32(3.203284e-06) + r * (f32(0.0012732082) + r * above))
+    below = f32(0.1470774) + r * (f32(1.6999097) + r * (f32(3.5226108) + r))
+    below = f32(3.3384899e-10) + r * (f32(3.534914e-06) + r * (f32(0.0020909178) + r * below))
+    return (p + q) * (u * u) * (f32(0.34657359) - r * (above / below))

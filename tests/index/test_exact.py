@@ -102,6 +102,14 @@ def test_accuracy_from_equal_rows_to_far_ones(name, width, layout):
     assert (found.ids[0], found.divergences[0]) == (0, 0)
 
 
+def test_js_is_accurate_at_every_ratio_of_two_shares():
+    small = np.concatenate(([0], np.geomspace(1e-12, 0.4, 2000))).astype(np.float32)
+    rows = np.column_stack((small, 1 - small)).astype(np.float64)
+    ids, values = Index.build(rows).search([1, 1], k=len(rows))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(values, naive.js(naive.shares(rows)[ids], 0.5), rtol=5e-6)
+
+
 def test_the_widest_sparse_rows_are_never_made_dense():
     narrow = corpora.words(400, 100)
     wide = csr_array((narrow.data, narrow.indices * 21_000_000, narrow.indptr), shape=(400, 2**31 - 1))
