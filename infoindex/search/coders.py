@@ -20,6 +20,7 @@ _RANDOM_LINES = (1, 2, 4, 8, 16, 32)  # a random projection needs more
 _WIDEST_UNPROJECTED = 16_384
 _WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
 _QUANTISER_SAMPLE = 2048
+_OFTEN = 0.1  # of the rows
 
 Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make its coder
 
@@ -37,14 +38,14 @@ def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidat
     shapes = list(_shapes(sample.shape[1] * lift.size, entries_per_row(sample) * lift.size, settings))
 
     @cache
-    def components() -> Projection:
+    def components() -> Linear:
         longest = max(dim for name, dim, _ in shapes if name == "pca")
-        return fit_projection("pca", lift.items(sample)[0], longest, settings.seed)
+        return _components(lift, sample, longest, settings.seed)
 
     def coder(name: str, dim: int, top: int) -> Coder:
         projection: Projection
         if name == "pca":
-            projection = _rotated(components(), dim, lift.inner, settings.seed)
+            projection = _rotated(components(), dim, settings.seed)
         else:
             projection = fit_projection(name, lift.items(take(sample, slice(1)))[0], dim, settings.seed)
         return Coder.fit(lift, projection, top, take(sample, slice(_QUANTISER_SAMPLE)))
@@ -76,10 +77,21 @@ def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[st
         yield from ((reduction, LINE * lines, BYTES) for lines in _RANDOM_LINES if LINE * lines <= longest)
 
 
-def _rotated(components: Projection, dim: int, inner: bool, seed: int) -> Linear:
+def _components(lift: Lift, sample: Rows, dim: int, seed: int) -> Linear:
+    """Principal components. They centre a column only to keep digits, because the quantiser has a centre of its own.
+
+    A column that is often zero has none to gain. It stays as it is, so that projecting one query can skip its zeros.
+    """
+    vectors = lift.items(sample)[0]
+    fitted = fit_projection("pca", vectors, dim, seed)
+    assert isinstance(fitted, Linear)
+    often_zero = isinstance(vectors, np.ndarray) and (vectors == 0).mean(axis=0) > _OFTEN
+    return Linear("pca", fitted.matrix, np.where(lift.inner | often_zero, 0, fitted.mean))
+
+
+def _rotated(components: Linear, dim: int, seed: int) -> Linear:
     """The leading components, turned at random so that all `dim` columns have the same spread and round alike."""
-    assert isinstance(components, Linear)
     kept = min(dim, components.dim)
     turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((dim, kept)))[0].T
     matrix = multiply(components.matrix[:, :kept].copy(), np.ascontiguousarray(turn, np.float32))
-    return Linear("pca", matrix, np.zeros_like(components.mean) if inner else components.mean)
+    return Linear("pca", matrix, components.mean)
