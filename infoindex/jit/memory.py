@@ -9,6 +9,7 @@ from infoindex.jit import inline
 from infoindex.jit.vectors import item_size, prefetch
 
 LINE = 64  # bytes in a cache line
+_PREFETCHED = 16 * LINE  # of a row. The CPU follows a longer one by itself, and asking for it all would stall.
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -29,6 +30,6 @@ def aligned(array: np.ndarray) -> np.ndarray:
 @inline
 def prefetch_row(table: np.ndarray, row: int) -> None:
     column = 0
-    while column < table.shape[1]:
+    while column < min(table.shape[1], _PREFETCHED // item_size(table)):
         prefetch(table, (row, column))
         column += LINE // item_size(table)

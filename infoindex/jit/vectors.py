@@ -92,6 +92,12 @@ def load_repeated(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def repeated(_: Any, number: Any) -> Any:
+    """`number` in every lane."""
+    return Vector(number)(number), lambda c, b, s, a: _repeat(b, a[0])
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Starts to bring the cache line of `array[index]` into the second-level cache.
 
@@ -151,6 +157,29 @@ def add_lanes(_: Any, words: Any) -> Any:
     return types.int32(WORDS), lambda c, b, s, a: _call(b, f"llvm.vector.reduce.add.v{LANES}i32", ir.IntType(32), *a)
 
 
+def _fold(builder: Any, left: ir.Value, right: ir.Value, step: int) -> ir.Value:
+    """Adds lanes that are `step` apart. Of each pair, the lower lane gets `left`'s sum and the upper `right`'s."""
+    kept = [lane + LANES * bool(lane & step) for lane in range(LANES)]
+    halves = (_integers(32, LANES)(lanes) for lanes in (kept, [lane ^ step for lane in kept]))
+    return builder.add(*(builder.shuffle_vector(left, right, half) for half in halves))
+
+
+@intrinsic
+def add_lanes_of_each(_: Any, words: Any, index: Any) -> Any:
+    """`add_lanes` of the `LANES` vectors from `words[index]` on, for a fraction of the cost of doing each alone."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        square = _pointer(context, builder, signature, arguments, LANES * LANES)
+        first = builder.bitcast(square, _integers(32, LANES).as_pointer())
+        vectors = [builder.load(cgutils.gep(builder, first, place), align=4) for place in range(LANES)]
+        while len(vectors) > 1:
+            pairs, step = zip(vectors[::2], vectors[1::2], strict=True), LANES // len(vectors)
+            vectors = [_fold(builder, left, right, step) for left, right in pairs]
+        return vectors[0]
+
+    return WORDS(words, index), emit
+
+
 @intrinsic
 def to_floats(_: Any, words: Any) -> Any:
     return FLOATS(WORDS), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(FLOATS))
@@ -178,18 +207,19 @@ def top_bits(_: Any, words: Any) -> Any:
     return types.int32(WORDS), emit
 
 
-def _define_on_words(operation: Callable[..., Any], instruction: str) -> None:
+def _define(operation: Callable[..., Any], instruction: str, vector: Vector, number: type[types.Number]) -> None:
     """Lets `words & number` and the like act on every lane."""
 
     @type_callable(operation)
     def _type(context: Any) -> Any:
-        return lambda left, right: WORDS if left == WORDS and isinstance(right, types.Integer) else None
+        return lambda left, right: vector if left == vector and isinstance(right, number) else None
 
-    @lower_builtin(operation, Vector, types.Integer)
+    @lower_builtin(operation, Vector, number)
     def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        number = context.cast(builder, arguments[1], signature.args[1], types.int32)
-        return getattr(builder, instruction)(arguments[0], _repeat(builder, number))
+        right = context.cast(builder, arguments[1], signature.args[1], vector.dtype)
+        return getattr(builder, instruction)(arguments[0], _repeat(builder, right))
 
 
-_define_on_words(operator.and_, "and_")
-_define_on_words(operator.rshift, "lshr")
+_define(operator.and_, "and_", WORDS, types.Integer)
+_define(operator.rshift, "lshr", WORDS, types.Integer)
+_define(operator.add, "fadd", FLOATS, types.Float)

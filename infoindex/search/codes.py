@@ -7,17 +7,14 @@ A code is a whole number of cache lines. It holds an item's levels, and in bits 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from infoindex.divergences.space import Space
 from infoindex.embedding.projections import Projection, restore_projection
-from infoindex.jit import inline, lean_kernel
 from infoindex.jit.memory import LINE, aligned_zeros
-from infoindex.jit.scalars import bits_float, f32, i32
+from infoindex.jit.scalars import f32
 from infoindex.jit.threads import spread
-from infoindex.jit.vectors import LANES, add_lanes, load, multiply_add, prefetch, top_bits, zeros_for
 from infoindex.search.lifts import Lift, restore_lift
 from infoindex.search.quantiser import Probes, Quantiser, round_items, round_queries
 from infoindex.search.settings import MAX_DIM
@@ -25,8 +22,6 @@ from infoindex.sparse import Rows, block_rows, take
 from infoindex.storage.contents import Contents
 
 BYTES, NIBBLES = 127, 15  # the highest level
-_SHORT = 4  # cache lines
-_LINE_WORDS = LINE // 4
 
 
 def code_bytes(dim: int, top: int) -> int:
@@ -37,70 +32,6 @@ def code_bytes(dim: int, top: int) -> int:
 def nibble_dim(lines: int) -> int:
     """The 4-bit levels that fit in this many cache lines."""
     return 2 * LINE * lines - 8
-
-
-class Codes(NamedTuple):
-    """A table of codes as int32 words. For short codes `lines` has an entry for each cache line, and else it is empty.
-
-    A tuple's length is part of its type, so kernels are compiled for each short length, with their loops unrolled.
-    """
-
-    words: np.ndarray
-    lines: tuple[int, ...]
-
-    @classmethod
-    def of(cls, table: np.ndarray) -> "Codes":
-        lines = table.shape[1] * table.itemsize // LINE
-        return cls(table.view(np.int32), (0,) * (lines if lines <= _SHORT else 0))
-
-
-@inline
-def _word_count(codes: Codes) -> int:
-    return len(codes.lines) * _LINE_WORDS or codes.words.shape[1]
-
-
-@inline
-def prefetch_code(codes: Codes, row: int) -> None:
-    for word in range(0, _word_count(codes), _LINE_WORDS):
-        prefetch(codes.words, (row, word))
-
-
-@inline
-def byte_product(codes: Codes, row: int, weights: np.ndarray, query: int) -> np.int32:
-    total = zeros_for(weights)
-    for word in range(0, _word_count(codes), LANES):
-        total = multiply_add(total, load(codes.words, (row, word)) & 0x7F7F7F7F, load(weights, (query, word)))
-    return add_lanes(total)
-
-
-@inline
-def _nibble_product(codes: Codes, row: int, weights: np.ndarray, query: int) -> np.int32:
-    total, count = zeros_for(weights), _word_count(codes)
-    for word in range(0, count, LANES):
-        both = load(codes.words, (row, word))
-        total = multiply_add(total, both & 0x0F0F0F0F, load(weights, (query, word)))
-        total = multiply_add(total, (both >> 4) & 0x0F0F0F0F, load(weights, (query, count + word)))
-    return add_lanes(total)
-
-
-@inline
-def estimate(codes: Codes, row: int, probes: Probes, query: int) -> np.float32:
-    """The stand-in for the divergence of a query from an item."""
-    words, count = codes.words, _word_count(codes)
-    if probes.weights.shape[1] == count:
-        product, bias = byte_product(codes, row, probes.weights, query), top_bits(load(words, (row, 0)))
-    else:
-        product = _nibble_product(codes, row, probes.weights, query)
-        bias = i32(words[row, count - 1] & 0xF0F0F0F0 | words[row, count - 2] >> 4 & 0x0F0F0F0F)
-    return bits_float(bias) + f32(probes.constants[query]) - f32(probes.units[query]) * f32(product)
-
-
-@lean_kernel
-def estimates(codes: Codes, probes: Probes, out: np.ndarray) -> None:
-    """For each query, the estimates for its own run of the codes."""
-    for query in range(len(out)):
-        for place in range(out.shape[1]):
-            out[query, place] = estimate(codes, query * out.shape[1] + place, probes, query)
 
 
 def _pack(levels: np.ndarray, biases: np.ndarray, top: int) -> np.ndarray:

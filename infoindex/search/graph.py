@@ -12,8 +12,9 @@ from infoindex.divergences.space import Space
 from infoindex.jit.memory import aligned
 from infoindex.jit.threads import spread
 from infoindex.search.best import Best, Stored
-from infoindex.search.codes import Coder, Codes
+from infoindex.search.codes import Coder
 from infoindex.search.confirm import confirm
+from infoindex.search.estimates import Codes
 from infoindex.search.hnsw import build_links
 from infoindex.search.links import carry_over, chain_twins, find_twins, link_back, no_links
 from infoindex.search.planner import Plan

@@ -14,7 +14,8 @@ from infoindex.divergences.exact import Queries
 from infoindex.embedding.projections import fit_projection
 from infoindex.search import costs
 from infoindex.search.coders import candidates
-from infoindex.search.codes import Coder, Codes, estimates
+from infoindex.search.codes import Coder
+from infoindex.search.estimates import Codes, estimates
 from infoindex.search.exhaustive import Exhaustive
 from infoindex.search.lifts import MapLift
 from infoindex.search.settings import Settings

@@ -12,10 +12,11 @@ from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
 from infoindex.jit.memory import aligned, aligned_zeros
 from infoindex.jit.scalars import f32, lowest_bit
 from infoindex.jit.threads import spread
-from infoindex.jit.vectors import LANES, lanes_at_most, load, load_repeated, multiply_add, to_floats
+from infoindex.jit.vectors import LANES, add_lanes, lanes_at_most, load, load_repeated, multiply_add, to_floats
 from infoindex.search import costs
 from infoindex.search.best import EVERY_ROW, Best, Stored
-from infoindex.search.codes import BYTES, Coder, Codes, byte_product
+from infoindex.search.codes import BYTES, Coder
+from infoindex.search.estimates import Codes, byte_products
 from infoindex.search.lifts import fit_lift
 from infoindex.search.quantiser import Probes
 from infoindex.search.settings import MAX_DIM
@@ -124,7 +125,7 @@ def _scan_rows(tests: Tests, table: Table, probes: Probes, shortlist: Shortlist)
     for query in range(len(probes.units)):
         _tighten(tests, table, probes, shortlist, query)
         for row in range(len(table.levels)):
-            product = byte_product(Codes(table.levels, ()), row, probes.weights, query)
+            product = add_lanes(byte_products(Codes(table.levels, ()), row, probes.weights, query))
             left = table.floors[row] + tests.slopes[query] * f32(product) + tests.reaches[query] * table.errors[row]
             if not left > tests.limits[query]:
                 _pass_on(tests, table, probes, shortlist, query, row, product)

@@ -1,7 +1,7 @@
 """Best-first search of a graph over compact codes.
 
-A walk would mostly wait on memory. So several take turns, and each asks for its next codes before the others read
-theirs. A walk that is alone asks for links a round early instead.
+A walk would mostly wait on memory. So several take turns, and put their next nodes in one queue, whose codes are asked
+for well before they are read. A walk that is alone asks for links a round early instead.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from infoindex.jit import inline, kernel, routine
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.scalars import bits_float, f32, float_bits, i32
 from infoindex.jit.vectors import LANES, load, store
-from infoindex.search.codes import Codes, estimate, prefetch_code
+from infoindex.search.estimates import LEAD, Codes, Sheet, estimate, new_sheet, prefetch_code
 from infoindex.search.quantiser import Probes
 
 NO_KEY = np.iinfo(np.int64).max
@@ -52,8 +52,9 @@ class Scratch(NamedTuple):
     pool: np.ndarray  # keys, ascending
     visited: np.ndarray  # a bit for each item
     chosen: np.ndarray  # the nodes to expand next
-    fresh: np.ndarray  # nodes just visited, and then their keys
+    fresh: np.ndarray  # nodes just visited, and then their keys: a stretch of the queue that the walks share
     state: np.ndarray  # the query or -1; the pool's size, cursor and door; how many nodes are chosen or fresh
+    sheet: Sheet  # shared
 
 
 @inline
@@ -94,10 +95,11 @@ def _enter(net: Net, probes: Probes, query: int, hidden: np.ndarray, scratch: Sc
     for place in range(hidden.shape[1]):
         _visit(scratch.visited, hidden[query, place])
     nearest = NO_KEY
-    for node in net.entries:
+    estimate(net.codes, net.entries, len(net.entries), probes, query, scratch.sheet)
+    for place, node in enumerate(net.entries):
         word, bit = _place(node)
         if not scratch.visited[word] & bit:
-            nearest = min(nearest, _key(estimate(net.codes, u64(node), probes, query), node))
+            nearest = min(nearest, _key(scratch.sheet.values[place], node))
     state, scratch.fresh[0] = scratch.state, node_of(nearest)
     state[_QUERY], state[_SIZE], state[_CURSOR], state[_DOOR] = query, 0, 0, NO_KEY
     return int(nearest != NO_KEY and _visit(scratch.visited, node_of(nearest)))
@@ -105,7 +107,7 @@ def _enter(net: Net, probes: Probes, query: int, hidden: np.ndarray, scratch: Sc
 
 @inline
 def _expand(net: Net, scratch: Scratch, chosen: int) -> int:
-    """Visits the neighbours of the chosen nodes, and asks for their codes. Returns the number of fresh nodes."""
+    """Visits the neighbours of the chosen nodes. Returns the number of fresh nodes."""
     fresh = 0
     for turn in range(chosen):
         node = u64(scratch.chosen[turn])
@@ -113,18 +115,18 @@ def _expand(net: Net, scratch: Scratch, chosen: int) -> int:
             neighbour = net.links[node, place]
             if neighbour < 0:
                 break
-            prefetch_code(net.codes, u64(neighbour))
             scratch.fresh[u64(fresh)] = neighbour
             fresh += _visit(scratch.visited, neighbour)
     return fresh
 
 
 @inline
-def _sift(net: Net, probes: Probes, query: int, fresh: np.ndarray, count: int, door: int) -> int:
-    """Replaces the fresh nodes by those of their keys that are below `door`, and returns how many there are."""
-    passed = 0
+def _sift(net: Net, probes: Probes, scratch: Scratch) -> int:
+    """Replaces the fresh nodes by those of their keys that are below the door, and returns how many there are."""
+    fresh, count, door, passed = scratch.fresh, scratch.state[_WAITING], scratch.state[_DOOR], 0
+    estimate(net.codes, fresh, count, probes, u64(scratch.state[_QUERY]), scratch.sheet)
     for place in range(count):
-        key = _key(estimate(net.codes, u64(fresh[place]), probes, query), fresh[place])
+        key = _key(scratch.sheet.values[place], fresh[place])
         fresh[u64(passed)] = key
         passed += key < door
     return passed
@@ -162,7 +164,7 @@ def _admit(net: Net, probes: Probes, rule: Rule, scratch: Scratch, alone: bool) 
     """Puts the fresh nodes that are good enough into the pool. Returns how many are chosen for the next round."""
     pool, state, limit = scratch.pool, scratch.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
-    for place in range(_sift(net, probes, u64(state[_QUERY]), scratch.fresh, state[_WAITING], state[_DOOR])):
+    for place in range(_sift(net, probes, scratch)):
         cursor = min(cursor, _insert(pool, size, scratch.fresh[place]))
         size = min(size + 1, rule.most)
     if size >= rule.rank:
@@ -179,27 +181,38 @@ def _admit(net: Net, probes: Probes, rule: Rule, scratch: Scratch, alone: bool) 
 
 
 @inline
-def _own(walks: Scratch, turn: int) -> Scratch:
-    return Scratch(walks.pool[turn], walks.visited[turn], walks.chosen[turn], walks.fresh[turn], walks.state[turn])
+def _own(walks: Scratch, turn: int, fresh: np.ndarray) -> Scratch:
+    return Scratch(walks.pool[turn], walks.visited[turn], walks.chosen[turn], fresh, walks.state[turn], walks.sheet)
+
+
+@inline
+def _queue_up(net: Net, probes: Probes, hidden: np.ndarray, walks: Scratch, started: int) -> tuple[int, int]:
+    """Has each walk go on, or start the next query. Returns the numbers of fresh nodes and of queries started."""
+    queued = 0
+    for turn in range(len(walks.state)):
+        scratch, fresh = _own(walks, turn, walks.fresh[queued:]), 0
+        if scratch.state[_QUERY] >= 0:
+            fresh = _expand(net, scratch, scratch.state[_WAITING])
+        elif started < len(probes.units):
+            fresh, started = _enter(net, probes, u64(started), hidden, scratch), started + 1
+        for place in range(queued, min(queued + fresh, LEAD)):
+            prefetch_code(net.codes, u64(walks.fresh[u64(place)]))
+        scratch.state[_WAITING], queued = fresh, queued + fresh
+    return queued, started
 
 
 @routine
 def _take_turns(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, walks: Scratch, found: np.ndarray) -> int:
     started = finished = visits = 0
     while finished < len(found):
+        queued, started = _queue_up(net, probes, hidden, walks, started)
+        served, visits = 0, visits + queued
         for turn in range(len(walks.state)):
-            scratch = _own(walks, turn)
-            if scratch.state[_QUERY] >= 0:
-                scratch.state[_WAITING] = _expand(net, scratch, scratch.state[_WAITING])
-            elif started < len(found):
-                scratch.state[_WAITING] = _enter(net, probes, u64(started), hidden, scratch)
-                started += 1
-        for turn in range(len(walks.state)):
-            scratch = _own(walks, turn)
+            scratch = _own(walks, turn, walks.fresh[served:queued])
             state = scratch.state
             if state[_QUERY] < 0:
                 continue
-            visits += state[_WAITING]
+            served += state[_WAITING]
             state[_WAITING] = _admit(net, probes, rule, scratch, len(walks.state) == 1)
             if state[_WAITING] == 0:
                 for place in range(found.shape[1]):
@@ -214,13 +227,14 @@ def walk(net: Net, probes: Probes, hidden: np.ndarray, rule: Rule, found: np.nda
 
     Each query walks as if the nodes in its row of `hidden` were not in the graph.
     """
-    count = min(_AT_ONCE, len(found))
+    count, most_fresh = min(_AT_ONCE, len(found)), rule.beam * net.links.shape[1]
     walks = Scratch(
         np.empty((count, rule.most + 1), np.int64),
         np.empty((count, len(net.links) // 64 + 1), np.uint64),
         np.empty((count, rule.beam), np.int64),
-        np.empty((count, rule.beam * net.links.shape[1] + 1), np.int64),
+        np.empty(count * most_fresh + 1, np.int64),
         np.empty((count, _WAITING + 1), np.int64),
+        new_sheet(max(most_fresh, len(net.entries))),
     )
     for turn in range(count):
         walks.state[turn, _QUERY] = -1

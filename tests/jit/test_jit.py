@@ -28,6 +28,17 @@ def test_byte_products_do_not_saturate():
         assert dot(levels.astype("u1").view("i4"), weights.astype("i1").view("i4")) == levels @ weights
 
 
+def test_adding_the_lanes_of_many_vectors_keeps_their_order():
+    @numba.njit
+    def sums(words, out):
+        vectors.store(out, (0,), vectors.add_lanes_of_each(words, (vectors.LANES,)))
+
+    words = np.random.default_rng(0).integers(-(10**7), 10**7, (vectors.LANES + 1, vectors.LANES), np.int32)
+    out = np.empty(vectors.LANES, np.int32)
+    sums(words.ravel(), out)
+    np.testing.assert_array_equal(out, words[1:].sum(axis=1))
+
+
 def test_logarithms():
     narrow = np.geomspace(1e-37, 1e3, 5001).astype("f4")
     np.testing.assert_allclose([scalars.log32(x) for x in narrow], np.log(narrow.astype("f8")), rtol=2e-6)
