@@ -1,5 +1,6 @@
 """Searches of a snapshot, for rows that its space has prepared."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from infoindex.results import Neighbours
 from infoindex.search.best import NOBODY, Best
 from infoindex.search.exhaustive import BLOCK
 from infoindex.search.settings import Accuracy
-from infoindex.sparse import Rows, take
+from infoindex.sparse import Rows, block_rows, take
 from infoindex.store.segment import Route, Segment, overreach
 from infoindex.store.snapshot import Snapshot
 
 _EXACT = Accuracy(1.0)
 _ALONE = 16  # queries for which a second thread would take longer to start than to help
 _BLOCK_RESULTS = 2**20
+_BLOCK_EFFORT = 2**18  # of all the walks in a long block, so that Ctrl-C waits for a fraction of a second
 _FIRST_ROOM = 32  # results for each query of `within`. Those that fill it search again with eight times as much.
 
 Choice = list[tuple[np.ndarray, int]]  # for each segment, the mask of its eligible rows and their number
@@ -142,9 +144,20 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
     for segment, route in routes:
         if route.effort is None and not segment.exhaustive.is_direct(count, route.eligible):
             segment.exhaustive.prepare(threads)
-    widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
-    usual = 2 * BLOCK if threads == 1 and _walks(routes) else BLOCK
-    block = max(1, min(usual, _BLOCK_RESULTS // widest, -(-count // threads)))
+    block = _block_size(rows, k, routes, threads)
     with progress.task("Searching", count) as advance:
         spread(lambda part: search(take(rows, part), best.take(part)), count, block, threads, advance)
     return best
+
+
+def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
+    """Queries for each turn of a thread.
+
+    Walks get long blocks, because each re-ranking in between pushes the codes that they share out of the cache.
+    """
+    widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
+    share, usual = math.ceil(rows.shape[0] / threads), BLOCK
+    if _walks(routes):
+        longest = max(BLOCK, min(8 * BLOCK, 8 * block_rows(rows), _BLOCK_EFFORT // widest))
+        usual = math.ceil(share / math.ceil(share / longest))  # even blocks, so that the threads end together
+    return max(1, min(usual, share, _BLOCK_RESULTS // widest))
