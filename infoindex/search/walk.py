@@ -106,8 +106,8 @@ def _enter(net: Net, probes: Probes, query: int, hidden: np.ndarray, scratch: Sc
 
 
 @inline
-def _expand(net: Net, scratch: Scratch, chosen: int) -> int:
-    """Visits the neighbours of the chosen nodes. Returns the number of fresh nodes."""
+def _expand(net: Net, scratch: Scratch, chosen: int, urgent: bool) -> int:
+    """Visits the chosen nodes' neighbours, and if `urgent` asks for their codes. Returns how many are fresh."""
     fresh = 0
     for turn in range(chosen):
         node = u64(scratch.chosen[turn])
@@ -115,6 +115,8 @@ def _expand(net: Net, scratch: Scratch, chosen: int) -> int:
             neighbour = net.links[node, place]
             if neighbour < 0:
                 break
+            if urgent:
+                prefetch_code(net.codes, u64(neighbour))
             scratch.fresh[u64(fresh)] = neighbour
             fresh += _visit(scratch.visited, neighbour)
     return fresh
@@ -192,11 +194,9 @@ def _queue_up(net: Net, probes: Probes, hidden: np.ndarray, walks: Scratch, star
     for turn in range(len(walks.state)):
         scratch, fresh = _own(walks, turn, walks.fresh[queued:]), 0
         if scratch.state[_QUERY] >= 0:
-            fresh = _expand(net, scratch, scratch.state[_WAITING])
+            fresh = _expand(net, scratch, scratch.state[_WAITING], queued < LEAD)
         elif started < len(probes.units):
             fresh, started = _enter(net, probes, u64(started), hidden, scratch), started + 1
-        for place in range(queued, min(queued + fresh, LEAD)):
-            prefetch_code(net.codes, u64(walks.fresh[u64(place)]))
         scratch.state[_WAITING], queued = fresh, queued + fresh
     return queued, started
 
