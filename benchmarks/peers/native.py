@@ -10,9 +10,9 @@ from benchmarks.timing import EFFORTS, K
 from datasets import Matrix
 
 # Graphs built on the divergence itself take a logarithm per entry and distance. Where ef_construction=200 would take
-# over five minutes of one core it is lowered to this, and None leaves the peer out.
+# over ten minutes of one core it is lowered to this, and None leaves the peer out.
 REDUCED_EF_CONSTRUCTION = {
-    "nmslib": {"sift": 100, "kmer4096": None},
+    "nmslib": {"kmer4096": None},
     "usearch": {"kmer256": 100, "fashion": 100, "sift": None, "kmer4096": None},
     "faiss": {"topics128": 100, "kmer256": None, "fashion": None, "sift": None, "kmer4096": None},
 }
