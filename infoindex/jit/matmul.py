@@ -11,7 +11,7 @@ TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES  # eight sums in flight keep two multipli
 
 @inline
 def multiply_tile(left: np.ndarray, first: int, panel: np.ndarray, tile: np.ndarray) -> None:
-    """tile = left[first : first + TILE_ROWS] @ panel, for floats or words of bytes. The last row repeats."""
+    """tile = left[first : first + TILE_ROWS] @ panel, for floats, words or pairs. The last row repeats."""
     last = len(left) - 1
     rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
     a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zeros_for(left)

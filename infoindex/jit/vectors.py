@@ -1,7 +1,8 @@
 """Vector registers as values inside kernels, for the loops that the compiler cannot vectorise alone.
 
-A vector holds `LANES` float32 numbers or int32 words. Only `multiply_add` on words differs by CPU, and its three
-forms give the same sums. Arrays are C-contiguous and indexed by tuples; `NUMBA_BOUNDSCHECK=1` checks every lane.
+A vector holds `LANES` float32 numbers, int32 words or uint32 pairs. Only `multiply_add` on words differs by CPU, and
+its three forms give the same sums. Arrays are C-contiguous and indexed by tuples; `NUMBA_BOUNDSCHECK=1` checks every
+lane.
 """
 
 import operator
@@ -33,7 +34,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
 
 
-FLOATS, WORDS = Vector(types.float32), Vector(types.int32)
+FLOATS, WORDS, PAIRS = Vector(types.float32), Vector(types.int32), Vector(types.uint32)
 
 
 def _integers(bits: int, lanes: int) -> ir.VectorType:
@@ -140,13 +141,25 @@ def _add_byte_products(builder: Any, total: ir.Value, levels: ir.Value, weights:
     return total
 
 
+def _add_pair_products(builder: Any, total: ir.Value, left: ir.Value, right: ir.Value) -> ir.Value:
+    """In the form that LLVM turns into one instruction, where the CPU has it."""
+    halves = (builder.bitcast(pairs, _integers(16, 2 * LANES)) for pairs in (left, right))
+    products = builder.mul(*(builder.sext(side, _integers(32, 2 * LANES)) for side in halves))
+    return builder.add(total, builder.add(*(_pick(builder, products, list(range(i, 2 * LANES, 2))) for i in (0, 1))))
+
+
 @intrinsic
 def multiply_add(_: Any, total: Any, left: Any, right: Any) -> Any:
-    """total + left·right. A word counts as four bytes: 0 to 127 on the left, -127 to 127 on the right."""
+    """total + left·right, where the product of two words or pairs is the sum of those of their parts.
+
+    A word counts as four bytes: 0 to 127 on the left, -127 to 127 on the right. A pair counts as two int16.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         if total == WORDS:
             return _add_byte_products(builder, *arguments)
+        if total == PAIRS:
+            return _add_pair_products(builder, *arguments)
         return _call(builder, f"llvm.fmuladd.v{LANES}f32", arguments[0].type, *arguments[1:], arguments[0])
 
     return total(total, total, total), emit

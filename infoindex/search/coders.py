@@ -20,7 +20,6 @@ _RANDOM_LINES = (1, 2, 4, 8, 16, 32)  # a random projection needs more
 _WIDEST_UNPROJECTED = 16_384
 _WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
 _QUANTISER_SAMPLE = 2048
-_OFTEN = 0.1  # of the rows
 
 Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make its coder
 
@@ -78,15 +77,10 @@ def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[st
 
 
 def _components(lift: Lift, sample: Rows, dim: int, seed: int) -> Linear:
-    """Principal components. They centre a column only to keep digits, because the quantiser has a centre of its own.
-
-    A column that is often zero has none to gain. It stays as it is, so that projecting one query can skip its zeros.
-    """
-    vectors = lift.items(sample)[0]
-    fitted = fit_projection("pca", vectors, dim, seed)
+    """Principal components. Centring keeps digits and leaves a distance as it is, but would change an inner product."""
+    fitted = fit_projection("pca", lift.items(sample)[0], dim, seed)
     assert isinstance(fitted, Linear)
-    often_zero = isinstance(vectors, np.ndarray) and (vectors == 0).mean(axis=0) > _OFTEN
-    return Linear("pca", fitted.matrix, np.where(lift.inner | often_zero, 0, fitted.mean))
+    return Linear("pca", fitted.matrix, np.zeros_like(fitted.mean)) if lift.inner else fitted
 
 
 def _rotated(components: Linear, dim: int, seed: int) -> Linear:

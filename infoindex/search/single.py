@@ -11,7 +11,7 @@ import numpy as np
 from infoindex.divergences.exact import Measure, Queries
 from infoindex.embedding.projections import Linear
 from infoindex.jit import kernel, specialised
-from infoindex.jit.matmul import multiply_rows
+from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
 from infoindex.rows import scale_dense
 from infoindex.search.best import NOBODY, Best, Stored, heap_sort
 from infoindex.search.confirm import confirm
@@ -30,7 +30,7 @@ def _search(
     items: np.ndarray,
     numbers: tuple[Measure, Rule, float, float, int],
     mean: np.ndarray,
-    matrix: np.ndarray,
+    matrix: RoundedMatrix,
     quantiser: Quantiser,
     net: Net,
     twins: np.ndarray,
@@ -42,11 +42,8 @@ def _search(
         return False
     for i in range(len(mean)):
         vector[0, i] = np.float32(amplitude) * np.sqrt(row[0, i])
-    if len(matrix):
-        for i in range(len(mean)):
-            vector[0, i] -= mean[i]
-        roots, vector = vector, np.zeros((1, matrix.shape[1]), np.float32)
-        multiply_rows(roots, matrix, vector)
+    if matrix.columns:
+        vector = multiply_rounded(vector, mean, matrix)
     weights, parts, nothing = np.zeros((1, slots), np.int8), np.empty((3, 1)), np.zeros(1)
     fill_probes(quantiser, vector, nothing, weights, parts)
     found, spare = np.empty((1, rule.listed), np.int64), np.empty(1, np.int64)
@@ -68,9 +65,9 @@ def single_search(graph: Graph, measure: Measure, rows: np.ndarray, k: int, effo
     if not isinstance(lift, MapLift) or lift.size > 1 or rows.dtype != np.float32 or projection.width != width:
         return None
     if isinstance(projection, Linear):
-        mean, matrix = projection.mean, projection.matrix
+        mean, matrix = projection.mean, projection.rounded
     elif projection.name == "none":
-        mean, matrix = np.zeros(width, np.float32), np.empty((0, 0), np.float32)
+        mean, matrix = np.zeros(width, np.float32), RoundedMatrix.of(np.empty((0, 0), np.float32))
     else:
         return None
     amplitude = float(np.sqrt(lift.feature_map.weights[0]))

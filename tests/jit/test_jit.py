@@ -5,6 +5,7 @@ import pytest
 from infoindex.jit import scalars, vectors
 from infoindex.jit.matmul import multiply
 from infoindex.jit.memory import aligned_zeros
+from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
 
 
 @pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 1), (3, 70, 5), (9, 3, 33), (50, 130, 120)])
@@ -14,6 +15,26 @@ def test_a_product_is_right_and_the_same_in_any_batch(rows, depth, columns):
     product = multiply(left, right)
     np.testing.assert_allclose(product, left.astype("f8") @ right, atol=1e-4)
     np.testing.assert_array_equal(product[-1:], multiply(left[-1:], right))
+
+
+@pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 1), (3, 71, 5), (9, 3, 33), (50, 5000, 120)])
+def test_a_rounded_product_keeps_four_digits_and_is_the_same_in_any_batch(rows, depth, columns):
+    rng = np.random.default_rng(0)
+    left = (rng.normal(size=(rows, depth)) * np.geomspace(1e-3, 1e12, rows)[:, None]).astype("f4")
+    centre, right = rng.normal(size=depth).astype("f4"), rng.normal(size=(depth, columns)).astype("f4")
+    matrix, centred = RoundedMatrix.of(right), left.astype("f8") - centre
+    product = multiply_rounded(left, centre, matrix)
+    lengths = np.linalg.norm(centred, axis=1, keepdims=True) * np.linalg.norm(right, axis=0).max()
+    np.testing.assert_allclose(product / lengths, centred @ right / lengths, atol=1e-4)
+    np.testing.assert_array_equal(product[-1:], multiply_rounded(left[-1:], centre, matrix))
+
+
+@pytest.mark.parametrize("column", [[1, 0, 0], [0, -1, 0], [1] * 40_000])
+def test_a_rounded_product_of_parallel_vectors_does_not_overflow(column):
+    column = np.array(column, "f4")
+    matrix = RoundedMatrix.of(column[:, None])
+    product = multiply_rounded(np.stack((column, -column, 0 * column)), 0 * column, matrix)
+    np.testing.assert_allclose(product[:, 0] / (column @ column), [1, -1, 0], rtol=3e-3)
 
 
 def test_byte_products_do_not_saturate():

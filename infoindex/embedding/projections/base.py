@@ -22,6 +22,10 @@ class Projection(ABC):
             return self._dense(rows)
         return self._sparse(to_sparse(rows))
 
+    def apply_roughly(self, rows: Rows) -> np.ndarray:
+        """`apply` to four digits or more, for vectors that are about to be rounded to bytes."""
+        return self.apply(rows)
+
     def contents(self) -> Contents:
         return Contents({"name": self.name, "width": self.width, "dim": self.dim})
 

@@ -7,7 +7,8 @@ import numpy as np
 from infoindex.embedding.projections.base import Projection
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
-from infoindex.sparse import SparseRows
+from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
+from infoindex.sparse import Rows, SparseRows
 from infoindex.storage.contents import Contents
 
 
@@ -33,6 +34,15 @@ class Linear(Projection):
         super().__init__(name, *matrix.shape)
         self.matrix = np.ascontiguousarray(matrix, np.float32)
         self.mean = np.ascontiguousarray(mean, np.float32)
+
+    @cached_property
+    def rounded(self) -> RoundedMatrix:
+        return RoundedMatrix.of(self.matrix)
+
+    def apply_roughly(self, rows: Rows) -> np.ndarray:
+        if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
+            return multiply_rounded(rows, self.mean, self.rounded)
+        return self.apply(rows)
 
     def contents(self) -> Contents:
         return Contents(super().contents().settings, {"matrix": self.matrix, "mean": self.mean})

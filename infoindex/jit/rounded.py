@@ -1,0 +1,87 @@
+"""A matrix product in 16-bit integers: twice the products to an instruction of float32, from half the memory.
+
+Each row on the left and the longest column on the right are scaled to a length of 32,767 and rounded. By Cauchy-Schwarz
+no sum overflows. Unless the roundings all lean one way, which a randomly turned matrix prevents, an entry is off
+by about 10⁻⁵ of the product of those lengths, however wide the rows are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infoindex.jit import inline, kernel
+from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
+from infoindex.jit.memory import aligned
+from infoindex.jit.scalars import f32, i32
+from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
+
+_LENGTH = 32_767
+_SHORTEST = 1e-30  # a shorter row is scaled as if it were this long, so that its factor fits float32
+
+
+class RoundedMatrix(NamedTuple):
+    """`panels[p, i, j]` pairs rows 2i and 2i + 1 of column p·TILE_COLUMNS + j, in multiples of `unit`."""
+
+    panels: np.ndarray
+    unit: float
+    columns: int
+
+    @classmethod
+    def of(cls, matrix: np.ndarray) -> "RoundedMatrix":
+        rows, columns = matrix.shape
+        squares = np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
+        unit = max(float(np.sqrt(squares.max(initial=0))), _SHORTEST) / _LENGTH
+        pairs, panels = -(-rows // 2), -(-columns // TILE_COLUMNS)
+        whole = np.zeros((2 * pairs, panels * TILE_COLUMNS), np.int16)
+        whole[:rows, :columns] = np.rint(matrix / f32(unit))
+        paired = aligned(whole.reshape(pairs, 2, panels, TILE_COLUMNS).transpose(2, 0, 3, 1))
+        return cls(paired.view(np.uint32)[..., 0], unit, columns)
+
+
+@inline
+def _round_row(row: np.ndarray, centre: np.ndarray, out: np.ndarray) -> float:
+    """Fills `out` with row - centre in multiples of a unit, which it returns."""
+    squared = 0.0
+    for i in range(len(row)):
+        squared += np.float64(row[i] - centre[i]) ** 2
+    unit = max(np.sqrt(squared), _SHORTEST) / _LENGTH
+    factor = f32(1 / unit)
+    for i in range(len(row)):
+        out[i] = i32(np.rint((row[i] - centre[i]) * factor))
+    return unit
+
+
+@inline
+def _multiply_row(left: np.ndarray, panel: np.ndarray, tile: np.ndarray) -> None:
+    """The first row of `multiply_tile`, for a quarter of the work."""
+    near = far = zeros_for(left)
+    for i in range(len(panel)):
+        pair = load_repeated(left, (0, i))
+        near, far = multiply_add(near, pair, load(panel, (i, 0))), multiply_add(far, pair, load(panel, (i, LANES)))
+    store(tile, (0, 0), near)
+    store(tile, (0, LANES), far)
+
+
+@inline
+def _multiply_pairs(left: np.ndarray, units: np.ndarray, panels: np.ndarray, tile: np.ndarray, out: np.ndarray) -> None:
+    for number in range(len(panels)):
+        start = number * TILE_COLUMNS
+        for first in range(0, len(out), TILE_ROWS):
+            if len(out) == 1:
+                _multiply_row(left, panels[number], tile)
+            else:
+                multiply_tile(left, first, panels[number], tile)
+            for row in range(min(TILE_ROWS, len(out) - first)):
+                for j in range(min(TILE_COLUMNS, out.shape[1] - start)):
+                    out[first + row, np.uint64(start + j)] = f32(i32(tile[row, j])) * units[first + row]
+
+
+@kernel
+def multiply_rounded(rows: np.ndarray, centre: np.ndarray, matrix: RoundedMatrix) -> np.ndarray:
+    """About (rows - centre) @ matrix. A row gets the same bits whatever batch it comes in."""
+    whole, units = np.zeros((len(rows), 2 * matrix.panels.shape[1]), np.int16), np.empty(len(rows), np.float32)
+    for row in range(len(rows)):
+        units[row] = _round_row(rows[row], centre, whole[row]) * matrix.unit
+    out = np.empty((len(rows), matrix.columns), np.float32)
+    _multiply_pairs(whole.view(np.uint32), units, matrix.panels, np.empty((TILE_ROWS, TILE_COLUMNS), np.uint32), out)
+    return out
