@@ -85,10 +85,10 @@ class Coder:
     def probe(self, rows: Rows) -> Probes:
         count, block = rows.shape[0], block_rows(rows)
         if count > block:  # wide vectors for a whole batch would be fresh memory, which is slow to touch
-            parts = [self.probe(take(rows, slice(start, start + block))) for start in range(0, count, block)]
+            parts = spread(lambda part: self.probe(take(rows, part)), count, block, 1)
             return Probes(*map(np.concatenate, zip(*parts, strict=True)))
         lifted, offsets = self.lift.queries(rows)
-        return round_queries(self.quantiser, self.projection.apply_roughly(lifted), offsets, self.slots)
+        return round_queries(self.quantiser, self.projection.apply(lifted, roughly=True), offsets, self.slots)
 
     def contents(self) -> Contents:
         contents = Contents()

@@ -16,21 +16,23 @@ class Projection(ABC):
     def __init__(self, name: str, width: int, dim: int) -> None:
         self.name, self.width, self.dim = name, width, dim
 
-    def apply(self, rows: Rows) -> np.ndarray:
-        """Dense float32 vectors. Columns beyond `width` are hashed by a random projection and ignored by any other."""
-        if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
-            return self._dense(rows)
-        return self._sparse(to_sparse(rows))
+    def apply(self, rows: Rows, roughly: bool = False) -> np.ndarray:
+        """Dense float32 vectors. Columns beyond `width` are hashed by a random projection and ignored by any other.
 
-    def apply_roughly(self, rows: Rows) -> np.ndarray:
-        """`apply` to four digits or more, for vectors that are about to be rounded to bytes."""
-        return self.apply(rows)
+        `roughly` asks for only four digits, for vectors that are about to be rounded to bytes.
+        """
+        if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
+            return self._dense_roughly(rows) if roughly else self._dense(rows)
+        return self._sparse(to_sparse(rows))
 
     def contents(self) -> Contents:
         return Contents({"name": self.name, "width": self.width, "dim": self.dim})
 
     @abstractmethod
     def _dense(self, rows: np.ndarray) -> np.ndarray: ...
+
+    def _dense_roughly(self, rows: np.ndarray) -> np.ndarray:
+        return self._dense(rows)
 
     @abstractmethod
     def _sparse(self, rows: SparseRows) -> np.ndarray: ...

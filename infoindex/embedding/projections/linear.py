@@ -8,7 +8,7 @@ from infoindex.embedding.projections.base import Projection
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
-from infoindex.sparse import Rows, SparseRows
+from infoindex.sparse import SparseRows
 from infoindex.storage.contents import Contents
 
 
@@ -39,16 +39,14 @@ class Linear(Projection):
     def rounded(self) -> RoundedMatrix:
         return RoundedMatrix.of(self.matrix)
 
-    def apply_roughly(self, rows: Rows) -> np.ndarray:
-        if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
-            return multiply_rounded(rows, self.mean, self.rounded)
-        return self.apply(rows)
-
     def contents(self) -> Contents:
         return Contents(super().contents().settings, {"matrix": self.matrix, "mean": self.mean})
 
     def _dense(self, rows: np.ndarray) -> np.ndarray:
         return multiply(rows - self.mean, self.matrix)
+
+    def _dense_roughly(self, rows: np.ndarray) -> np.ndarray:
+        return multiply_rounded(rows, self.mean, self.rounded)
 
     def _sparse(self, rows: SparseRows) -> np.ndarray:
         vectors = np.empty((len(rows.starts) - 1, self.dim), np.float32)
