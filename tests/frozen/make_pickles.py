@@ -1,0 +1,57 @@
+"""Writes the frozen pickles, joblib dumps and folder of shards of the current format version.
+
+Run it once for each new version, as `python tests/frozen/make_pickles.py FOLDER`, with that release installed.
+`tests/test_pickles.py` makes the same objects afresh, and compares what they do with the frozen ones.
+"""
+
+import io
+import pickle
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+import infoindex
+from infoindex import streams
+from infoindex.sklearn import NeighborsTransformer
+
+ROWS = (np.arange(1, 481).reshape(60, 8) ** 3 % 101 + 1).astype(float)
+NAMES = [f"item {row}" for row in range(len(ROWS))]
+EVENTS = list("the quick brown fox jumps over the lazy dog")
+
+
+def objects() -> dict:
+    """One of every public class that can be pickled, and of every value that the public functions return."""
+    index = infoindex.Index.build(ROWS, ids=NAMES, method="hnsw", threads=1)
+    embedding = infoindex.Embedding(projection="rademacher", dim=16).fit(ROWS)
+    sketch, comparison = infoindex.Sketch(size=64), streams.Comparison(size=4096)
+    monitor = streams.Monitor(dict.fromkeys(EVENTS, 1), size=4096)
+    sketch.update(["a", "b"], [3, 1])
+    comparison.update(EVENTS, EVENTS[:20])
+    monitor.update(EVENTS)
+    return {
+        "index": index,
+        "embedding": embedding,
+        "unfitted_embedding": infoindex.Embedding("chi2"),
+        "simplex": infoindex.SimplexReduction(dim=8).fit(ROWS),
+        "sketch": sketch,
+        "comparison": comparison,
+        "monitor": monitor,
+        "transformer": NeighborsTransformer(n_neighbors=3).fit(ROWS),
+        "corpus": infoindex.read(io.StringIO("1,2\n0,0\n3,4\n"), skip_empty=True),
+        "values": (index.search(ROWS[0], 2), index.explain(ROWS[0], NAMES[1], 1), monitor.estimate()),
+        "distortion": embedding.distortion(ROWS),
+        "functions": (infoindex.divergence, infoindex.pairwise, infoindex.read, infoindex.InputError),
+    }
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    (folder / "pickles").mkdir(parents=True, exist_ok=True)
+    made = objects()
+    for name, each in made.items():
+        (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(each))
+    for name in "index", "embedding", "sketch", "transformer":
+        joblib.dump(made[name], folder / "pickles" / f"{name}.joblib")
+    infoindex.Index.build_shards(infoindex.Corpus(ROWS, NAMES), folder / "shards", 25, method="hnsw", threads=1)
