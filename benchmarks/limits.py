@@ -9,8 +9,8 @@ from benchmarks.workload import MAIN_CORPORA, QUERIES, Workload
 from infoindex.jit import lean_kernel
 from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
 from infoindex.jit.memory import LINE, aligned_zeros, prefetch_row
-from infoindex.search.graph import NOTHING_HIDDEN
-from infoindex.search.walk import walk
+from infoindex.search.graph.graph import NOTHING_HIDDEN
+from infoindex.search.graph.walk import walk
 
 AHEAD = 32  # rows in flight while fetching
 CACHED_ROWS = 16  # for the product at its peak

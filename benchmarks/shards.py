@@ -85,7 +85,7 @@ def memory(setting: Setting) -> None:
 
 def recall(setting: Setting) -> None:
     """Needs the folder that `memory` builds. Its rows are in genome order, so neighbours share few shards."""
-    from infoindex.search.calibration import recalls
+    from infoindex.search.tuning.calibration import recalls
 
     index, queries = infoindex.Index.open(setting.home / "large", verify=False), setting.queries(QUERIES)
     truth, found = index.search(queries, K, exact=True, threads=1), index.search(queries, K, threads=1)

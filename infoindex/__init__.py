@@ -9,15 +9,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from infoindex.support import moved
+
 if TYPE_CHECKING:
-    from infoindex.corpus import Corpus
-    from infoindex.divergences.pairwise import divergence, pairwise
+    from infoindex.data.corpus import Corpus
+    from infoindex.data.results import Neighbours
     from infoindex.embedding.embedding import Embedding
     from infoindex.embedding.simplex import SimplexReduction
     from infoindex.errors import IndexFileError, InputError
     from infoindex.index import Index
+    from infoindex.matrix.pairwise import divergence, pairwise
     from infoindex.readers import read
-    from infoindex.results import Neighbours
     from infoindex.streams.sketch import Sketch
 
 __version__ = "0.1.0"
@@ -37,18 +39,20 @@ __all__ = [
 
 # Imported on first use, so that `infoindex --help` does not wait for Numba.
 _HOMES = {
-    "Corpus": "corpus",
+    "Corpus": "data.corpus",
     "Embedding": "embedding.embedding",
     "Index": "index",
     "IndexFileError": "errors",
     "InputError": "errors",
-    "Neighbours": "results",
+    "Neighbours": "data.results",
     "SimplexReduction": "embedding.simplex",
     "Sketch": "streams.sketch",
-    "divergence": "divergences.pairwise",
-    "pairwise": "divergences.pairwise",
+    "divergence": "matrix.pairwise",
+    "pairwise": "matrix.pairwise",
     "read": "readers",
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus, as_corpus
+from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.ids import as_ids
+from infoindex.data.results import Contribution, Neighbours
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
-from infoindex.ids import as_ids
+from infoindex.hdf5 import file
+from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
-from infoindex.results import Contribution, Neighbours
-from infoindex.search.calibration import recalls
 from infoindex.search.settings import Accuracy, Settings
-from infoindex.state import State, Whole
-from infoindex.storage import file
-from infoindex.storage.contents import Contents
-from infoindex.store import questions
+from infoindex.search.tuning.calibration import recalls
+from infoindex.segments import stored_items
+from infoindex.segments.state import SingleIndex, State
+from infoindex.support import checks
 
 
 class Index:
@@ -81,7 +81,7 @@ class Index:
             raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
         space = Space.fit(corpus, divergence, smoothing, form)
         settings = Settings(recall, seed, method, projection, dim, map_size, degree, build_effort)
-        empty = Whole.empty(space, settings.checked(space.divergence))
+        empty = SingleIndex.empty(space, settings.checked(space.divergence))
         return Index(empty.adding(corpus, ids, thread_count(threads))[0])
 
     @classmethod
@@ -130,7 +130,7 @@ class Index:
             return Index(_open_folder(path, client, verify))
         if client is not None and os.path.exists(path):
             raise InputError(f"{path} is one file, which a cluster cannot share out. Open it without, or build shards.")
-        return Index(Whole.restore(file.read(path, "index", verify), verify))
+        return Index(SingleIndex.restore(file.read(path, "index", verify), verify))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes one HDF5 file. Whatever happens meanwhile, `path` holds the old file or the new one."""
@@ -161,7 +161,7 @@ class Index:
         if (
             plain
             and type(queries) is np.ndarray
-            and isinstance(snapshot, Whole)
+            and isinstance(snapshot, SingleIndex)
             and (threads is None or thread_count(threads))
         ):
             quick = snapshot.express.search(snapshot, queries, k, effort, recall)
@@ -190,20 +190,20 @@ class Index:
         >>> Index.build([[1, 2], [2, 1], [1, 2]]).neighbours_of(0).ids
         array([2, 1])
         """
-        found = questions.neighbours_of(self._snapshot, as_ids(ids), k, **options)
+        found = stored_items.neighbours_of(self._snapshot, as_ids(ids), k, **options)
         return Neighbours(found.ids[0], found.divergences[0]) if np.isscalar(ids) else found
 
     def knn_graph(self, k: int = 10, **options: Any) -> Neighbours:
         """`neighbours_of` every item, in the order of `ids`."""
         snapshot = self._snapshot
-        return questions.neighbours_of(snapshot, snapshot.ids(), k, **options)
+        return stored_items.neighbours_of(snapshot, snapshot.ids(), k, **options)
 
     def knn_matrix(self, k: int = 10, *, include_self: bool = False, **options: Any) -> Any:
         """`knn_graph` as a SciPy CSR matrix of divergences, for UMAP, scanpy and scikit-learn.
 
         Each row lists its nearest first, and stores its zeros. `include_self` puts the item before its k neighbours.
         """
-        return questions.knn_matrix(self._snapshot, k, include_self, **options)
+        return stored_items.knn_matrix(self._snapshot, k, include_self, **options)
 
     def measure_recall(self, queries: Any, k: int = 10, **options: Any) -> float:
         """The share of their true k neighbours that `search` finds for these queries, with these options."""
@@ -226,7 +226,7 @@ class Index:
         >>> Index.build([[1, 1, 0]], "chi2").explain([1, 1, 2], 0, top=1)
         [Contribution(feature=2, contribution=0.5, query_share=0.5, item_share=0.0)]
         """
-        return questions.explain(self._snapshot, as_corpus(query)[0], as_ids([id]), top)
+        return stored_items.explain(self._snapshot, as_corpus(query)[0], as_ids([id]), top)
 
     def add(self, data: Any, ids: Any = None, *, threads: int | None = None) -> np.ndarray:
         """Adds all the rows or none, and returns their ids. Named features may be new."""
@@ -297,7 +297,7 @@ class Index:
             name: np.require(array, None, ("C", "A", "W", "E")) for name, array in contents.arrays.items()
         }
         folder = contents.settings.get("folder")
-        self._snapshot = _open_folder(folder, None, False) if folder else Whole.restore(contents, verify=False)
+        self._snapshot = _open_folder(folder, None, False) if folder else SingleIndex.restore(contents, verify=False)
         self._changing = threading.Lock()
 
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array, csr_matrix
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError, require
 from infoindex.index import Index
+from infoindex.support import checks
 
 require("sklearn", "sklearn", "infoindex.sklearn")
 

@@ -14,14 +14,15 @@ import numpy as np
 
 import infoindex
 from infoindex import Index
-from infoindex.search import coders, planner
+from infoindex.search.tuning import code_choices
+from infoindex.search.tuning import planner
 
 FROZEN = Path(__file__).parent / "frozen"
 DENSE, WIDE, SPARSE = corpora.topics(1003, 37), corpora.topics(1003, 101), corpora.words(1003, 301)
 
 
 def _of_four_bits(*arguments):
-    return [(size, make) for size, make in coders.candidates(*arguments) if make().quantiser.top == 15]
+    return [(size, make) for size, make in code_choices.candidates(*arguments) if make().quantiser.top == 15]
 
 
 def write(folder):
@@ -75,7 +76,7 @@ def forgeries():
 
 
 def bounds_are_checked():
-    from infoindex.rows import scale_dense
+    from infoindex.data.normalise import scale_dense
 
     room = np.empty((2, 2), np.float32)
     try:

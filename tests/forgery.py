@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from infoindex import Index, IndexFileError, InputError
-from infoindex.storage import file
+from infoindex.hdf5 import file
 
 _SETTINGS = [None, True, -1, 0, 1, 2**31 - 1, 2**70, 1e-30, 1e30, float("nan"), "", "none", "log", "kl", [], {}]
 

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 from benchmarks import console
 from benchmarks.papers.common import DIM, RADIUS, SAMPLES, baseline, js_of_pairs, mean_error, percent, percent_axis
 from infoindex import Embedding, SimplexReduction
-from infoindex.embedding import spectrum
+from infoindex.embedding.maps import spectrum
 
 SHAPES = {"Cauchy": lambda i: 1 / (1 + i**2), "log-factorial": np.log1p}
 WIDTHS = {100: ":", 1000: "--", 10_000: "-"}  # and the style of each one's lines

@@ -9,7 +9,7 @@ import datasets
 from benchmarks import console
 from benchmarks.papers.common import percent, percent_axis
 from infoindex import Embedding
-from infoindex.embedding import minimax
+from infoindex.embedding.maps import minimax
 
 SIZES = {
     "sampled": (2, 4, 8, 16, 32, 64, 128, 256, 512),

@@ -9,9 +9,9 @@ from scipy import sparse
 from benchmarks.peers.systems import Build, Peer, Search
 from benchmarks.timing import K
 from datasets import Matrix
+from infoindex.data.rows import Rows, SparseRows
 from infoindex.divergences import lookup
 from infoindex.search.rerank import rerank
-from infoindex.sparse import Rows, SparseRows
 
 
 class RootPeer(Peer):

@@ -10,11 +10,12 @@ from typing import Annotated
 import typer
 
 import infoindex
-from infoindex import progress
-from infoindex.cli import bench, build, change, compare, demo, graph, info, output, query, reduce
+from infoindex.cli import output
+from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, query, reduce
 from infoindex.cli.failures import guarded
 from infoindex.cli.meter import Meter
 from infoindex.cli.options import with_groups
+from infoindex.support import progress
 
 COMMANDS: list[Callable[..., None]] = [
     build.build,

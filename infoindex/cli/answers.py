@@ -11,7 +11,7 @@ from infoindex.cli import output
 from infoindex.cli.files import check_report
 from infoindex.cli.options import OutputFormat
 from infoindex.cli.output import Format
-from infoindex.storage.atomic import replacing
+from infoindex.hdf5.atomic import replacing
 
 
 class Answer(NamedTuple):

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from infoindex import progress
 from infoindex.cli import output
 from infoindex.errors import InputError, require
-from infoindex.storage import atomic
+from infoindex.hdf5 import atomic
+from infoindex.support import progress
 
 if TYPE_CHECKING:
     from infoindex import Index
@@ -102,7 +102,7 @@ def changing(path: Path, scheduler: str | None = None) -> Iterator["Index"]:
 
 def check_output(path: Path, kind: str, force: bool) -> None:
     """Fails before the work is done if `path` cannot be written, or holds anything but a file of this `kind`."""
-    from infoindex.storage.file import kind_of
+    from infoindex.hdf5.file import kind_of
 
     old = atomic.check_replaceable(path)
     if old and old.st_size and not force and kind_of(path) != kind:
@@ -111,8 +111,8 @@ def check_output(path: Path, kind: str, force: bool) -> None:
 
 def check_output_folder(path: Path, force: bool) -> None:
     """Fails if `path` is a file, or a folder that holds other things and no shards."""
+    from infoindex.hdf5.file import kind_of
     from infoindex.shards import manifest
-    from infoindex.storage.file import kind_of
 
     if not path.exists():
         return
@@ -125,7 +125,7 @@ def check_output_folder(path: Path, force: bool) -> None:
 
 def check_report(path: Path, *inputs: str | Path) -> None:
     """Fails before the work is done if results cannot go to `path`, or would replace an input or an index."""
-    from infoindex.storage.file import kind_of
+    from infoindex.hdf5.file import kind_of
 
     if atomic.check_replaceable(path) is None:
         return

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from infoindex.cli import output
-from infoindex.progress import Advance
+from infoindex.support.progress import Advance
 
 BAR_DELAY = 0.5  # seconds; quicker steps show nothing
 LINE_INTERVAL = 5.0

@@ -90,7 +90,8 @@ class Reading:
 
     def read(self, path: str, like: "Index | None" = None, *, announce: bool = True) -> "Corpus":
         """Reads a file, and says what it held. Without `announce`, it passes on only the reader's notes."""
-        from infoindex import progress, read
+        from infoindex import read
+        from infoindex.support import progress
 
         name = "standard input" if path == "-" else path
         with progress.task(f"Reading {name}"):

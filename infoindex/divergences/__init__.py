@@ -1,8 +1,8 @@
 """The divergences, by name."""
 
-from infoindex import checks
 from infoindex.divergences import chi2, hellinger, js, kl, mahalanobis
 from infoindex.divergences.record import Divergence
+from infoindex.support import checks
 
 _ALL = (
     js.DIVERGENCE,

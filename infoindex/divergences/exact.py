@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from infoindex.data.rows import Rows, SparseRows, take, to_dense, to_sparse
 from infoindex.divergences import chi2, hellinger, js, kl, mahalanobis
 from infoindex.divergences.record import BHATTACHARYYA, CHI2, EUCLIDEAN, JS, KL, REVERSE_KL, Divergence
 from infoindex.divergences.sums import summed
 from infoindex.jit import Compiled, by_type, inline, kernel, routine
-from infoindex.sparse import Rows, SparseRows, take, to_dense, to_sparse
 
 ROUNDING = 1e-5  # a computed sum is within this share of the true one
 _AT_CEILING = 1 - 3e-7  # rounding keeps rows that share nothing above this share of the ceiling

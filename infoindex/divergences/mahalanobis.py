@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from infoindex import checks
 from infoindex.divergences.record import EUCLIDEAN, Divergence
 from infoindex.errors import InputError
+from infoindex.hdf5.contents import Contents
 from infoindex.jit import formula
 from infoindex.jit.matmul import multiply_rows
-from infoindex.storage.contents import Contents
+from infoindex.support import checks
 
 DISTANCE = Divergence("mahalanobis", EUCLIDEAN, np.float64, None, floor=0.0, ceiling=math.inf, root=True)
 

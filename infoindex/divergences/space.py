@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
+from infoindex.data.features import Features, rearrange
+from infoindex.data.normalise import coordinates, distributions
+from infoindex.data.rows import Rows, to_dense, to_sparse
 from infoindex.divergences import NAMES, lookup
 from infoindex.divergences.exact import Measure
 from infoindex.divergences.mahalanobis import Whitening
 from infoindex.divergences.record import EUCLIDEAN, KL, REVERSE_KL, Divergence
 from infoindex.errors import InputError
-from infoindex.features import Features, rearrange
-from infoindex.rows import coordinates, distributions
-from infoindex.sparse import Rows, to_dense, to_sparse
-from infoindex.storage.contents import Contents
+from infoindex.hdf5.contents import Contents
+from infoindex.support import checks
 
 
 @dataclass(frozen=True)

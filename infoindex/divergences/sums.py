@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from infoindex.data.rows import SparseRows
 from infoindex.jit import Compiled, by_type, formula, inline
 from infoindex.jit.scalars import f32, i32
-from infoindex.sparse import SparseRows
 
 _UNITS = 2.0**29  # to a sum of 1. No float32 sum is above 2, so an int32 holds it.
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from infoindex.data.rows import Rows, to_sparse
 from infoindex.divergences import chi2, hellinger, js, kl
 from infoindex.divergences.exact import Measure
 from infoindex.divergences.record import CHI2, JS, KL, REVERSE_KL
 from infoindex.jit import kernel
-from infoindex.sparse import Rows, to_sparse
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from infoindex import checks, progress
-from infoindex.embedding.maps import FeatureMap
+from infoindex.data.rows import Rows, take
+from infoindex.embedding.maps.feature_map import FeatureMap
 from infoindex.embedding.projections import Projection
-from infoindex.jit.threads import spread, thread_count
-from infoindex.sparse import Rows, take
+from infoindex.jit.threads import in_parallel, thread_count
+from infoindex.support import checks, progress
 
 _BLOCK_ROWS = 512
 _BLOCK_FEATURES = 2**23
@@ -31,5 +31,5 @@ def embed(rows: Rows, feature_map: FeatureMap, projection: Projection, threads: 
         vectors[part] = projection.apply(feature_map.apply(take(rows, part)))
 
     with progress.task("Embedding", count) as advance:
-        spread(embed_block, count, block, thread_count(threads), advance)
+        in_parallel(embed_block, count, block, thread_count(threads), advance)
     return vectors

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.embedding.options import Options, check_options
 from infoindex.embedding.transformer import Transformer
+from infoindex.support import checks
 
 
 class Embedding(Transformer):

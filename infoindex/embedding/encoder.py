@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
+from infoindex.data.features import Features, rearrange
+from infoindex.data.normalise import distributions
+from infoindex.data.rows import Rows, SparseRows, take, to_sparse
 from infoindex.embedding.blocks import embed
-from infoindex.embedding.choice import choose_map
-from infoindex.embedding.maps import FeatureMap
+from infoindex.embedding.maps.choice import choose_map
+from infoindex.embedding.maps.feature_map import FeatureMap
 from infoindex.embedding.options import Options
 from infoindex.embedding.projections import RANDOM, Projection, fit_projection, restore_projection
 from infoindex.errors import InputError
-from infoindex.features import Features, rearrange
+from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
-from infoindex.rows import distributions
-from infoindex.sparse import Rows, SparseRows, take, to_sparse
-from infoindex.storage.contents import Contents
+from infoindex.support import checks
 
 _USUAL_DIM = 256
 _SAMPLE_ROWS, _SAMPLE_FEATURES = 16_384, 2**26  # the most that PCA looks at

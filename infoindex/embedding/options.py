@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from infoindex import checks
-from infoindex.embedding.choice import FEATURE_MAPS
+from infoindex.embedding.maps.choice import FEATURE_MAPS
 from infoindex.embedding.projections import MAX_DIM, PROJECTIONS
 from infoindex.errors import InputError
+from infoindex.support import checks
 
 # name: (the divergence whose feature map serves, the power of the name's value that squared ℓ₂ distance equals)
 DIVERGENCES = {

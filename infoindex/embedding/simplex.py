@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.fft import idct
 
-from infoindex import checks
-from infoindex.corpus import Corpus
-from infoindex.divergences.pairwise import pairwise
+from infoindex.data.corpus import Corpus
 from infoindex.embedding.options import Options, check_options
 from infoindex.embedding.projections import MAX_DIM, PROJECTIONS
 from infoindex.embedding.transformer import Transformer
+from infoindex.matrix.pairwise import pairwise
+from infoindex.support import checks
 
 # Near the centre of the simplex, a divergence is this factor times dim·‖p − q‖². The factor is f''(1)/2.
 _CURVATURE = {"js": 1 / 8, "chi2": 1 / 2, "hellinger": 1 / 8}

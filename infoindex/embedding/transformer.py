@@ -7,16 +7,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus, as_corpus
-from infoindex.divergences.pairwise import pairwise
+from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.normalise import distributions
+from infoindex.data.rows import take
 from infoindex.embedding.distortion import Distortion, compare
 from infoindex.embedding.encoder import Encoder
 from infoindex.embedding.options import Options
 from infoindex.errors import InputError
-from infoindex.rows import distributions
-from infoindex.sparse import take
-from infoindex.storage.contents import Contents
+from infoindex.hdf5.contents import Contents
+from infoindex.matrix.pairwise import pairwise
+from infoindex.support import checks
 
 
 class Transformer(ABC):
@@ -90,14 +90,14 @@ class Transformer(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HDF5 file, from which `open` gives the same transform on any machine."""
-        from infoindex.storage.file import write
+        from infoindex.hdf5.file import write
 
         write(path, self._KIND, self._contents())
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
         """Reads what `save` wrote."""
-        from infoindex.storage.file import read
+        from infoindex.hdf5.file import read
 
         return cls._restore(read(path, cls._KIND))
 

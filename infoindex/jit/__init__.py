@@ -1,6 +1,6 @@
 """All JIT policy: how a function becomes a kernel, or a step of one.
 
-Kernels are serial and release the GIL; `threads.spread` runs them side by side. Numba's own `parallel=True` aborts
+Kernels are serial and release the GIL; `threads.in_parallel` runs them side by side. Numba's own `parallel=True` aborts
 under concurrent callers or after a fork, depending on its threading layer. Full `fastmath` is never on, because it
 makes every test for NaN or infinity false.
 """
@@ -34,7 +34,7 @@ def _cached(compiled: Any) -> Compiled:
     if folder and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
-            compiled._cache = cache.QuickCache(compiled.py_func)  # what `enable_caching` does
+            compiled._cache = cache.KernelCache(compiled.py_func)  # what `enable_caching` does
         finally:
             numba.config.CACHE_DIR = usual
     return compiled

@@ -6,26 +6,65 @@ go in a folder named after the source of that module and of every infoindex modu
 
 import hashlib
 import os
+import pickle
 import re
+import sys
+import uuid
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba import config
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (infoindex[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-class QuickCache(FunctionCache):
-    """Loads a kernel with Numba's runtime alone. Numba would spend half a second importing what compiling needs."""
+class KernelCache(FunctionCache):
+    """Numba's cache of one kernel, in files of our own layout."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _KernelFiles(Path(config.CACHE_DIR, function.__qualname__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Loads with Numba's runtime alone. Numba would spend half a second importing what compiling needs."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
+
+
+class _KernelFiles:
+    """One file for each signature and CPU, written under another name and then renamed.
+
+    Numba's own layout has an index file that concurrent processes overwrite, and it depends on the source's path and
+    time stamp, which change when an installation is copied.
+    """
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((key, numba.__version__, sys.implementation.cache_tag)).encode()).hexdigest()
+        return self._stem.with_name(f"{self._stem.name}-{digest[:16]}.pickle")
+
+    def load(self, key: Any) -> Any:
+        try:
+            saved_key, kernel = pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        return kernel if saved_key == key else None
+
+    def save(self, key: Any, kernel: Any) -> None:
+        unfinished = self._path(key).with_suffix(f".{uuid.uuid4().hex}")
+        with suppress(OSError):  # a full disk costs only the cache
+            unfinished.write_bytes(dumps((key, kernel)))
+            unfinished.replace(self._path(key))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Spreads blocks of work over threads."""
+"""Runs blocks of work on several threads."""
 
 import os
 from collections import deque
@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
-from infoindex import checks
-from infoindex.progress import Advance
+from infoindex.support import checks
+from infoindex.support.progress import Advance
 
 T = TypeVar("T")
 
@@ -20,7 +20,9 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(work: Callable[[slice], T], count: int, block: int, threads: int, advance: Advance | None = None) -> list[T]:
+def in_parallel(
+    work: Callable[[slice], T], count: int, block: int, threads: int, advance: Advance | None = None
+) -> list[T]:
     """Calls `work` on each block of `range(count)`, and returns the results in order.
 
     The calling thread is one of the workers: only waiting, it would be woken for every block, and take a core from

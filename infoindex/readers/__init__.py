@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.readers import pipeline
 from infoindex.readers.options import Options
+from infoindex.support import checks
 
 
 def read(

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import limits
 from infoindex.readers.options import Options, flag, listed

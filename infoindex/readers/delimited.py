@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from itertools import islice
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import cells, decoding
 from infoindex.readers.cells import Row

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from infoindex import checks
 from infoindex.errors import InputError
 from infoindex.readers import (
     arrays,
@@ -23,6 +22,7 @@ from infoindex.readers import (
 from infoindex.readers.options import Options, flag
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source
+from infoindex.support import checks
 
 
 class Format(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from infoindex import checks
 from infoindex.errors import InputError
+from infoindex.support import checks
 
 FREE_BYTES = 1 << 27  # any file may grow to this size
 UNPACKED_RATIO = 500  # a table that is 99% zeros packs about 60 to 1; gzip's most is 1,032

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.readers.layout import Batch
 from infoindex.readers.pieces import from_entries
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import cells, delimited
 from infoindex.readers.cells import Row

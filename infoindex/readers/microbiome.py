@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import arrays, cells, decoding, delimited, hdf5, limits
 from infoindex.readers.cells import Row

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.options import Options, flag
 from infoindex.readers.pieces import Pieces, from_entries
 from infoindex.readers.source import Source, naming
+from infoindex.support import checks
 
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _PAIR = re.compile(rf"\d{{1,10}}+:{_NUMBER}", re.A)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from infoindex import checks
-from infoindex.counting import MAX_KMER, check_counting
+from infoindex.data.counting import MAX_KMER, check_counting
 from infoindex.errors import InputError
+from infoindex.support import checks
 
 RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
+from infoindex.support import checks
 
 
 class Shelf(NamedTuple):

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import Corpus
-from infoindex.counting import check_alike
+from infoindex.data.corpus import Corpus
+from infoindex.data.counting import check_alike
+from infoindex.data.ids import RowNumbers
 from infoindex.errors import InputError
-from infoindex.ids import RowNumbers
 from infoindex.readers import formats, limits
 from infoindex.readers.names import Names
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Shelf, fetched, joined, recut, selected, turned
 from infoindex.readers.source import Source, opened
+from infoindex.support import checks
 
 
 def blocks(path: Any, options: Options, rows: int | None = None) -> Iterator[Corpus]:

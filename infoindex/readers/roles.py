@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers.headings import COUNT, FEATURE, ID, is_name_heading
 from infoindex.readers.layout import Batch

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError, require
 from infoindex.readers import decoding
 from infoindex.readers.kmers import Kmers

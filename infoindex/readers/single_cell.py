@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import arrays, decoding, hdf5, triples
 from infoindex.readers.options import Options, flag, listed

@@ -13,10 +13,10 @@ from functools import cached_property, wraps
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from infoindex import progress
 from infoindex.errors import InputError, require
 from infoindex.readers import limits
 from infoindex.readers.options import Options
+from infoindex.support import progress
 
 _FIRST_CHUNK = 1 << 16  # small, since every format looks at it
 _LARGEST_CHUNK = 1 << 22

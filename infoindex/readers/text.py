@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from infoindex import progress
-from infoindex.corpus import Corpus
-from infoindex.counting import check_counting
+from infoindex.data.corpus import Corpus
+from infoindex.data.counting import check_counting
 from infoindex.errors import InputError
 from infoindex.readers import decoding, limits, sequences
 from infoindex.readers.numbers import is_number
 from infoindex.readers.options import Options, flag, listed
 from infoindex.readers.pieces import Pieces, from_entries
 from infoindex.readers.source import Source, naming
+from infoindex.support import progress
 
 _COUNTING = {"kind": "words", "version": 1}
 _ASCII_WORD = re.compile(r"[a-z0-9]+")

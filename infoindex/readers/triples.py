@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import decoding, limits
 from infoindex.readers.numbered import vocabulary

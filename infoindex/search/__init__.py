@@ -1,1 +1,1 @@
-"""Ways to find neighbours. Each one offers what it finds, with the exact divergence, to the same `Best`."""
+"""Finds the nearest rows of one table: `graph` approximately, `exact` exactly, and `tuning` chooses between them."""

@@ -5,9 +5,9 @@ The planner compares these and never reads a clock, so a busy machine cannot cha
 
 import numpy as np
 
+from infoindex.data.rows import Rows, entries_per_row
 from infoindex.embedding.projections import Projection
 from infoindex.jit.memory import LINE
-from infoindex.sparse import Rows, entries_per_row
 
 
 def evaluations(rows: Rows, count: float) -> float:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from infoindex.data.rows import Rows, SparseRows
 from infoindex.divergences.exact import Measure, Queries, exact
 from infoindex.divergences.record import Divergence
 from infoindex.jit import Compiled, by_type, inline, lean_kernel
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.vectors import prefetch
-from infoindex.search.best import EVERY_ROW, Best, Stored, offer
-from infoindex.sparse import Rows, SparseRows
+from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK, offer
 
 AHEAD = 3  # rows asked for before they are needed
 
@@ -29,7 +29,7 @@ def prefetch_item(rows: Any, row: Any) -> Compiled:
 
 
 @lean_kernel
-def offer_rows(queries: Queries, stored: Stored, candidates: np.ndarray, best: Best) -> None:
+def offer_rows(queries: Queries, stored: StoredRows, candidates: np.ndarray, best: TopK) -> None:
     """Offers each query its own list of rows, or the one list if there is only one. Negative rows are skipped."""
     for query in range(len(best.values)):
         rows = candidates[min(query, len(candidates) - 1)]
@@ -45,7 +45,7 @@ def rerank(
     divergence: Divergence, rows: Rows, queries: Rows, candidates: np.ndarray, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best `k` of each query's int32 candidates, and their values. The benchmarks give this to other indexes."""
-    best = Best.empty(len(candidates), k)
+    best = TopK.empty(len(candidates), k)
     prepared = Queries(Measure.of(divergence), queries, np.zeros(len(candidates)))
-    offer_rows(prepared, Stored(rows, EVERY_ROW, 0), candidates, best)
+    offer_rows(prepared, StoredRows(rows, EVERY_ROW, 0), candidates, best)
     return best.sorted().items, best.values

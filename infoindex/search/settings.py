@@ -3,16 +3,16 @@
 from dataclasses import asdict, dataclass, fields
 from typing import NamedTuple
 
-from infoindex import checks
+from infoindex.codes.coder import MAX_DIM
 from infoindex.divergences.record import EUCLIDEAN, Divergence
-from infoindex.embedding import minimax
+from infoindex.embedding.maps import minimax
 from infoindex.embedding.projections import PROJECTIONS
 from infoindex.errors import InputError
-from infoindex.storage.contents import Contents
+from infoindex.hdf5.contents import Contents
+from infoindex.support import checks
 
 METHODS = ("auto", "hnsw", "scan", "postings")
 MAX_DEGREE = 256
-MAX_DIM = 65_536  # the sum of this many byte products fits an int32
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus, as_corpus
+from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.ids import IdTable, new_ids, refuse_repeats
+from infoindex.data.rows import Rows, stack, take
 from infoindex.divergences.space import Space
-from infoindex.ids import IdTable, new_ids, refuse_repeats
+from infoindex.hdf5 import file
+from infoindex.hdf5.contents import Contents
 from infoindex.readers import read_rows
 from infoindex.readers.source import naming
-from infoindex.sparse import Rows, stack, take
-from infoindex.storage import file
-from infoindex.storage.contents import Contents
-from infoindex.store.layout import arranged, pack_rows, unpack_rows
-from infoindex.store.segment import Segment
-from infoindex.store.snapshot import Snapshot
+from infoindex.segments.row_layout import arranged, pack_rows, unpack_rows
+from infoindex.segments.segment import Segment
+from infoindex.segments.snapshot import Snapshot
 
 
 @dataclass(frozen=True)

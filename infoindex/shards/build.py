@@ -7,15 +7,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
-from infoindex import checks, progress
+from infoindex.data.features import Features
 from infoindex.divergences import lookup
 from infoindex.divergences.record import EUCLIDEAN
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
-from infoindex.features import Features
 from infoindex.jit.threads import thread_count
 from infoindex.readers.source import naming
 from infoindex.search.settings import Settings
+from infoindex.segments.state import SingleIndex
 from infoindex.shards import manifest, writing
 from infoindex.shards.blocks import Block, Span, grouped
 from infoindex.shards.cluster import Cluster
@@ -25,7 +25,7 @@ from infoindex.shards.manifest import Entry, Manifest
 from infoindex.shards.repeats import refuse_shared_ids
 from infoindex.shards.shard import stamp
 from infoindex.shards.sources import Sources
-from infoindex.state import Whole
+from infoindex.support import checks, progress
 
 _log = logging.getLogger("infoindex")
 
@@ -56,11 +56,11 @@ class Recipe:
             built.publish(folder)
         _report_reuse(folder, earlier, entries)
 
-    def build_whole(self) -> Whole:
+    def build_whole(self) -> SingleIndex:
         """One index in memory, from any number of files."""
         intake, pieces = self._start(Sources(self.given, self.reading, checks.MAX_ITEMS))
         block = Block.joined(list(pieces), intake.head)
-        return cast(Whole, block.indexed(intake.head, thread_count(self.options["threads"])))
+        return cast(SingleIndex, block.indexed(intake.head, thread_count(self.options["threads"])))
 
     def _start(self, sources: Sources) -> tuple[Intake, Iterator[Block | Span]]:
         """Checks the options, and reads as much as it takes to know the space."""
@@ -77,7 +77,7 @@ class Recipe:
             space = _covering_all(sources, name, features)
         else:
             space = Space.fit(first[0], name, smoothing, form)
-        intake = Intake(Whole.empty(space, settings), self.options["ids"], has_items=False)
+        intake = Intake(SingleIndex.empty(space, settings), self.options["ids"], has_items=False)
         return intake, intake.pieces(chain([first], parts))
 
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
+from infoindex.data.ids import as_ids, listed, new_ids, numbered, refuse_repeats
 from infoindex.errors import InputError
-from infoindex.ids import as_ids, listed, new_ids, numbered, refuse_repeats
-from infoindex.search.planner import SMALLEST_GRAPH
+from infoindex.search.tuning.planner import SMALLEST_GRAPH
+from infoindex.segments.snapshot import Snapshot
 from infoindex.shards import writing
 from infoindex.shards.blocks import Block, Part, grouped
 from infoindex.shards.intake import Intake
 from infoindex.shards.manifest import Entry, Manifest
 from infoindex.shards.shard import Shard
-from infoindex.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from infoindex.shards.sharded import Sharded

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from infoindex import progress
+from infoindex.data.rows import Rows
 from infoindex.errors import IndexFileError, InputError, require
 from infoindex.shards.manifest import Manifest
 from infoindex.shards.shard import MissingShardError, Shard, Ticket, stamp
-from infoindex.sparse import Rows
+from infoindex.support import progress
 
 T = TypeVar("T")
 Task = TypeVar("Task", bound=Callable[[], Any])

@@ -6,13 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from infoindex import checks
+from infoindex.data.features import Features, rearrange
+from infoindex.data.normalise import coordinates
+from infoindex.data.rows import to_dense
 from infoindex.divergences.mahalanobis import Whitening
-from infoindex.features import Features, rearrange
 from infoindex.readers.source import naming
-from infoindex.rows import coordinates
 from infoindex.shards.blocks import Part
-from infoindex.sparse import to_dense
+from infoindex.support import checks
 
 
 def fit_whitening(parts: Iterable[Part], features: Features) -> tuple[Whitening, Features]:

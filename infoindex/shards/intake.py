@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from infoindex.data.ids import as_ids, new_ids
 from infoindex.errors import InputError
-from infoindex.ids import as_ids, new_ids
 from infoindex.readers.source import naming
+from infoindex.segments.snapshot import Snapshot
 from infoindex.shards.blocks import Block, Part, Span
-from infoindex.store.snapshot import Snapshot
 
 
 class Intake:

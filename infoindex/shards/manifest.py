@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from infoindex import checks
 from infoindex.errors import IndexFileError
-from infoindex.storage import atomic, file
-from infoindex.storage.contents import Contents
-from infoindex.store.snapshot import Snapshot
+from infoindex.hdf5 import atomic, file
+from infoindex.hdf5.contents import Contents
+from infoindex.segments.snapshot import Snapshot
+from infoindex.support import checks
 
 NAME = "manifest.h5"
 _SHARD = re.compile(r"shard-([0-9]{5,12})-[0-9a-f]{16}\.h5")

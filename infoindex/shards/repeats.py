@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from infoindex.data.ids import listed
 from infoindex.errors import InputError
-from infoindex.ids import listed
 from infoindex.shards.manifest import Manifest
 from infoindex.shards.shard import Shard, Ticket
 

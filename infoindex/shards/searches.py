@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from infoindex import checks, progress
-from infoindex.ids import as_ids
+from infoindex.data.ids import as_ids
+from infoindex.data.results import Neighbours
+from infoindex.data.rows import Rows, take
 from infoindex.jit.threads import thread_count
-from infoindex.results import Neighbours
-from infoindex.search.calibration import KS
 from infoindex.search.settings import Accuracy
+from infoindex.search.tuning.calibration import KS
+from infoindex.segments import searches
+from infoindex.segments.segment import overfetch
 from infoindex.shards.shard import Shard
-from infoindex.sparse import Rows, take
-from infoindex.store import searches
-from infoindex.store.segment import overreach
+from infoindex.support import checks, progress
 
 if TYPE_CHECKING:
     from infoindex.shards.sharded import Sharded
@@ -82,7 +82,7 @@ def _filtered(
     A filter can shut out the shard that a query resembles, and the other graphs were not calibrated for it.
     """
     choice = _choose(index, eligible)
-    wanted, harder = overreach(k, max(len(eligible), 1), len(index), accuracy)
+    wanted, harder = overfetch(k, max(len(eligible), 1), len(index), accuracy)
     if len(eligible) <= k or wanted > KS[-1] or effort_for(index, wanted, harder) is None:
         return _nearest(index, rows, k, _EXACT, choice, threads)
     found = _nearest(index, rows, wanted, harder, _choose(index, None), threads)

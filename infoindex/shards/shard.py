@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infoindex.data.features import Features
 from infoindex.divergences.space import Space
 from infoindex.errors import IndexFileError
-from infoindex.features import Features
-from infoindex.search.exhaustive import Exhaustive
+from infoindex.hdf5 import file
+from infoindex.hdf5.contents import Contents
+from infoindex.search.exact.exact_search import ExactSearch
+from infoindex.segments.snapshot import Snapshot
 from infoindex.shards.manifest import Entry, inside
-from infoindex.storage import file
-from infoindex.storage.contents import Contents
-from infoindex.store.snapshot import Snapshot
 
 
 class MissingShardError(IndexFileError):
@@ -115,5 +115,5 @@ def _traits(snapshot: Snapshot) -> tuple[object, ...]:
 
 
 def _in_space(snapshot: Snapshot, space: Space) -> Snapshot:
-    segments = tuple(replace(each, exhaustive=Exhaustive(space, each.rows)) for each in snapshot.segments)
+    segments = tuple(replace(each, exhaustive=ExactSearch(space, each.rows)) for each in snapshot.segments)
     return replace(snapshot, space=space, segments=segments)

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 import psutil
 
-from infoindex import checks, progress
-from infoindex.corpus import Corpus
+from infoindex.data.corpus import Corpus
+from infoindex.data.rows import Rows, stack, take, widen
 from infoindex.divergences.space import Space
+from infoindex.hdf5 import atomic, file
+from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
 from infoindex.search.settings import Settings
+from infoindex.segments import report
+from infoindex.segments.snapshot import Snapshot, unknown_ids
 from infoindex.shards import changes, searches
 from infoindex.shards.blocks import Block
 from infoindex.shards.cluster import Cluster
 from infoindex.shards.manifest import Manifest, locked
 from infoindex.shards.shard import MissingShardError, Shard, Ticket
-from infoindex.sparse import Rows, stack, take, widen
-from infoindex.storage import atomic, file
-from infoindex.storage.contents import Contents
-from infoindex.store import report
-from infoindex.store.snapshot import Snapshot, unknown_ids
+from infoindex.support import checks, progress
 
 _MOST_SEGMENTS = 24  # that surely fit the groups of one file
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.corpus import Corpus, as_corpus, is_sparse
+from infoindex.data.corpus import Corpus, as_corpus, is_sparse
 from infoindex.errors import InputError
 from infoindex.readers import count_rows, read_blocks
 from infoindex.readers.names import Names

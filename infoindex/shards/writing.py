@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 import xxhash
 
-from infoindex import progress
 from infoindex.errors import IndexFileError
+from infoindex.hdf5 import atomic, file
+from infoindex.hdf5.contents import Contents
+from infoindex.segments.snapshot import Snapshot
 from infoindex.shards import shard
 from infoindex.shards.blocks import Block, Piece, Spooled
 from infoindex.shards.cluster import Cluster
 from infoindex.shards.manifest import Entry, inside, shard_name, spool_name
-from infoindex.storage import atomic, file
-from infoindex.storage.contents import Contents
-from infoindex.store.snapshot import Snapshot
+from infoindex.support import progress
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from infoindex import checks
 from infoindex.errors import InputError
 from infoindex.streams import terms
 from infoindex.streams.events import EventSample
@@ -12,6 +11,7 @@ from infoindex.streams.features import FeatureSample
 from infoindex.streams.keys import key_batches
 from infoindex.streams.table import MAX_SIZE, MIN_SIZE
 from infoindex.streams.terms import Bregman, Estimate, Function
+from infoindex.support import checks
 
 
 class Comparison:

@@ -4,8 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.corpus import as_corpus, is_sparse
+from infoindex.data.corpus import as_corpus, is_sparse
 from infoindex.errors import InputError
 from infoindex.streams import terms
 from infoindex.streams.counts import keyed_counts
@@ -13,6 +12,7 @@ from infoindex.streams.events import EventSample
 from infoindex.streams.keys import key_batches
 from infoindex.streams.table import MAX_SIZE, MIN_SIZE, Table
 from infoindex.streams.terms import Bregman, Estimate, Function
+from infoindex.support import checks
 
 
 class Monitor:

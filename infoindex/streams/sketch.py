@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from infoindex import checks
-from infoindex.embedding import minimax
+from infoindex.embedding.maps import minimax
 from infoindex.errors import InputError
-from infoindex.storage.contents import Contents
+from infoindex.hdf5.contents import Contents
 from infoindex.streams import terms
 from infoindex.streams.counts import keyed_counts
 from infoindex.streams.keys import mix
+from infoindex.support import checks
 
 _MIN_SIZE, _MAX_SIZE = 64, 2**30
 _MAPS = {"js": ("js", 7), "js_distance": ("js", 7), "chi2": ("chi2", 7), "hellinger": ("hellinger", 1)}
@@ -89,7 +89,7 @@ class Sketch:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the sketch to an HDF5 file."""
-        from infoindex.storage import file
+        from infoindex.hdf5 import file
 
         settings = {**self._settings(), "total": self._total}
         file.write(path, "sketch", Contents(settings, {"counters": self._counters.view(np.float64)}))
@@ -97,7 +97,7 @@ class Sketch:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
         """Reads a sketch that `save` wrote. It can take more features."""
-        from infoindex.storage import file
+        from infoindex.hdf5 import file
 
         contents = file.read(path, "sketch")
         size = contents.integer("size", _MIN_SIZE, _MAX_SIZE)

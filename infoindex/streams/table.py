@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from infoindex import checks
 from infoindex.jit import inline, kernel
+from infoindex.support import checks
 
 MIN_SIZE = 16
 MAX_SIZE = 2**30  # slots are int32, and there are two to a row

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infoindex import checks
 from infoindex.errors import InputError
+from infoindex.support import checks
 
 Function = Callable[[np.ndarray], np.ndarray]
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Iterator
 
-from infoindex import progress
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.options import Options, listed
 from infoindex.readers.source import Source, naming
 from infoindex.readers.text import words
+from infoindex.support import progress
 
 Splitter = Callable[[str], list[str]]
 

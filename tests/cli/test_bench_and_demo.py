@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from infoindex import Corpus, Index, InputError, demo
-from infoindex.bench import measures
-from infoindex.bench.grid import Grid
+from infoindex import Corpus, Index, InputError
+from infoindex.evaluation import demo, measures
+from infoindex.evaluation.grid import Grid
 
 ROWS = np.random.default_rng(0).gamma(0.5, size=(500, 24))
 

@@ -12,10 +12,11 @@ import warnings
 import pytest
 
 import infoindex
-from infoindex import cli, progress
+from infoindex import cli
 from infoindex.cli import meter, output
 from infoindex.cli.options import Reading
 from infoindex.errors import IndexFileError, InputError
+from infoindex.support import progress
 
 HELP = """
 import sys

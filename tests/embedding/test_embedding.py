@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from infoindex import Corpus, Embedding, IndexFileError, InputError, SimplexReduction
 from infoindex.embedding.projections import PROJECTIONS, RANDOM
-from infoindex.storage import file
+from infoindex.hdf5 import file
 
 
 def counts(count=24, width=60, seed=0):

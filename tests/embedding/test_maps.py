@@ -4,10 +4,10 @@ from scipy.integrate import quad
 from scipy.special import rel_entr
 
 from infoindex import IndexFileError, InputError
-from infoindex.embedding import minimax, spectrum
-from infoindex.embedding.choice import choose_map
-from infoindex.embedding.maps import FeatureMap, minimax_map
-from infoindex.sparse import SparseRows, to_dense, to_sparse
+from infoindex.data.rows import SparseRows, to_dense, to_sparse
+from infoindex.embedding.maps import minimax, spectrum
+from infoindex.embedding.maps.choice import choose_map
+from infoindex.embedding.maps.feature_map import FeatureMap, minimax_map
 
 
 def terms(divergence, x, y):

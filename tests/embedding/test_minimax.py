@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from infoindex import InputError
-from infoindex.embedding import fit_minimax, minimax
+from infoindex.embedding.maps import fit_minimax, minimax
 
 
 def term(divergence, x, y):

@@ -6,10 +6,10 @@ from scipy import linalg, stats
 from scipy.spatial.distance import pdist
 
 from infoindex import IndexFileError
+from infoindex.data.rows import SparseRows, take, to_sparse
 from infoindex.embedding.blocks import embed
-from infoindex.embedding.maps import minimax_map
+from infoindex.embedding.maps.feature_map import minimax_map
 from infoindex.embedding.projections import PROJECTIONS, RANDOM, fit_projection, hashed, restore_projection
-from infoindex.sparse import SparseRows, take, to_sparse
 
 
 def table(count, width, seed=0):

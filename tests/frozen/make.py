@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from infoindex import Corpus, Index
-from infoindex.storage.file import VERSION
+from infoindex.hdf5.file import VERSION
 
 HERE = Path(__file__).parent
 WIDTH = 12

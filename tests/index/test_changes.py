@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from scipy.sparse import csr_array
 
 from infoindex import Index, InputError, read
-from infoindex.store.segment import Segment
+from infoindex.segments.segment import Segment
 
 METHODS = ["scan", "postings", "hnsw"]
 seeds = st.integers(0, 9999).map(np.random.default_rng)

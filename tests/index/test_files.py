@@ -13,7 +13,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from infoindex import Corpus, Index, IndexFileError
-from infoindex.storage import file
+from infoindex.hdf5 import file
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 CURRENT = FROZEN / f"version{file.VERSION}"

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from infoindex import Corpus, Index, InputError, checks, pairwise
+from infoindex import Corpus, Index, InputError, pairwise
+from infoindex.support import checks
 
 COUNTS = np.random.default_rng(0).integers(0, 100, (12, 6)) * (np.arange(72).reshape(12, 6) % 5 > 0)
 

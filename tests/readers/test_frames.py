@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from infoindex import InputError
-from infoindex.corpus import as_corpus
-from infoindex.frames import from_frame
+from infoindex.data.corpus import as_corpus
+from infoindex.data.frames import from_frame
 
 COLUMNS = {"site": ["007", "b"], "oak": [1, 0], "ash": [0.5, 2.0]}
 EXPECTED = (["007", "b"], ["oak", "ash"], [[1, 0.5], [0, 2]])

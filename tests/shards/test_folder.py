@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from infoindex import Corpus, Index, IndexFileError, InputError
+from infoindex.hdf5 import file
 from infoindex.shards.manifest import Manifest
-from infoindex.storage import file
 
 
 def test_changes_agree_with_one_index_and_nothing_piles_up(rows, queries, folder, same):

@@ -5,8 +5,8 @@ import pytest
 from stream_cases import REFERENCES
 
 from infoindex import IndexFileError, InputError, Sketch
-from infoindex.storage import file
-from infoindex.storage.contents import Contents
+from infoindex.hdf5 import file
+from infoindex.hdf5.contents import Contents
 
 RANDOM = np.random.default_rng(0)
 FEATURES = np.arange(3000)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from infoindex import checks
+from infoindex.data.rows import Rows
 from infoindex.embedding.projections.base import MAX_DIM, Identity, Projection
 from infoindex.embedding.projections.hadamard import Hadamard
 from infoindex.embedding.projections.hashed import KINDS, Hashed
 from infoindex.embedding.projections.linear import Linear
-from infoindex.sparse import Rows
-from infoindex.storage.contents import Contents
+from infoindex.hdf5.contents import Contents
+from infoindex.support import checks
 
 __all__ = ["MAX_DIM", "PROJECTIONS", "RANDOM", "Linear", "Projection", "fit_projection", "restore_projection"]
 

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from infoindex.sparse import Rows, SparseRows, to_sparse
-from infoindex.storage.contents import Contents
+from infoindex.data.rows import Rows, SparseRows, to_sparse
+from infoindex.hdf5.contents import Contents
 
 MAX_DIM = 2**24
 

@@ -5,11 +5,11 @@ from numpy import float32 as f32
 from numpy import uint32 as u32
 from numpy import uint64 as u64
 
+from infoindex.data.rows import SparseRows
 from infoindex.embedding.projections.base import Projection
 from infoindex.embedding.projections.hashing import draw, signed
+from infoindex.hdf5.contents import Contents
 from infoindex.jit import inline, kernel
-from infoindex.sparse import SparseRows
-from infoindex.storage.contents import Contents
 
 
 @inline

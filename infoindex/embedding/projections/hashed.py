@@ -6,14 +6,14 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64 as u64
 
+from infoindex.data.rows import SparseRows, to_sparse
+from infoindex.embedding.maps.waves import cos_sin
 from infoindex.embedding.projections.base import Projection
 from infoindex.embedding.projections.hashing import draw, signed
-from infoindex.embedding.waves import cos_sin
+from infoindex.hdf5.contents import Contents
 from infoindex.jit import inline, kernel
 from infoindex.jit.matmul import multiply
 from infoindex.jit.scalars import log32
-from infoindex.sparse import SparseRows, to_sparse
-from infoindex.storage.contents import Contents
 
 KINDS = ("gaussian", "rademacher", "sparse")
 _SPARSE_ENTRIES = 8  # per column of the input

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from infoindex.data.rows import SparseRows
 from infoindex.embedding.projections.base import Projection
+from infoindex.hdf5.contents import Contents
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
-from infoindex.sparse import SparseRows
-from infoindex.storage.contents import Contents
 
 
 @kernel

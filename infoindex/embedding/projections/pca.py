@@ -6,9 +6,9 @@ import numpy as np
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
-from infoindex import checks
+from infoindex.data.rows import Rows, SparseRows
 from infoindex.embedding.projections.linear import Linear
-from infoindex.sparse import Rows, SparseRows
+from infoindex.support import checks
 
 _NARROW = 1280  # up to this width, decomposing the whole covariance is the quicker way
 _SPARE_DIRECTIONS = 32

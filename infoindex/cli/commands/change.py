@@ -1,0 +1,46 @@
+"""`infoindex add` and `infoindex remove`."""
+
+from typing import Annotated
+
+import typer
+
+from infoindex.cli import output
+from infoindex.cli.files import Scheduler, changing
+from infoindex.cli.ids import read_ids, typed_ids
+from infoindex.cli.options import CorpusPath, IndexPath, Reading, Threads
+from infoindex.errors import InputError
+from infoindex.support import progress
+
+
+def add(
+    path: IndexPath,
+    corpus: CorpusPath,
+    reading: Reading,
+    ids: Annotated[str | None, typer.Option(metavar="FILE", help="Names for the items: one a line, in order.")] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Add items to an index: all of them or, after an error, none."""
+    names = None if ids is None else read_ids(ids)
+    with changing(path, scheduler) as index:
+        data = reading.read(corpus, like=index)
+        with progress.task("Adding"):
+            added = index.add(data, ids=None if names is None else typed_ids(names, index), threads=threads)
+    numbered = f", numbered {added[0]} to {added[-1]}" if names is None and data.ids is None and len(added) else ""
+    output.say(f"Added {output.counted(len(added), 'item')}{numbered}. {path} now holds {len(index):,}.")
+
+
+def remove(
+    path: IndexPath,
+    words: Annotated[list[str] | None, typer.Argument(metavar="ID", help="The items to remove.")] = None,
+    ids: Annotated[str | None, typer.Option(metavar="FILE", help="More of them: one id a line.")] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Remove items from an index: all of them or, after an error, none."""
+    if not words and ids is None:
+        raise InputError("Say what to remove: give ids after the index, or a file of them with --ids.")
+    names = [*(words or []), *([] if ids is None else read_ids(ids))]
+    with changing(path, scheduler) as index, progress.task("Removing"):
+        index.remove(typed_ids(names, index), threads=threads)
+    output.say(f"Removed {output.counted(len(names), 'item')}. {path} now holds {len(index):,}.")

@@ -1,0 +1,143 @@
+"""`infoindex query`."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from infoindex.cli import output
+from infoindex.cli.answers import Answer, Printing
+from infoindex.cli.files import Opening, open_index
+from infoindex.cli.ids import typed_ids
+from infoindex.cli.options import IndexPath, Reading, Searching, panel
+from infoindex.errors import InputError
+from infoindex.support import checks, progress
+
+if TYPE_CHECKING:
+    from infoindex import Corpus, Index
+
+DEFAULT_K = 10
+DEFAULT_TOP = 5
+
+_searching = panel("Searching")
+
+
+def query(
+    path: IndexPath,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="QUERIES", help="Files of queries. By default, standard input.")
+    ] = None,
+    *,
+    texts: Annotated[
+        list[str] | None, typer.Option("--text", metavar="TEXT", help="A text as the query. May be repeated.")
+    ] = None,
+    ids: Annotated[
+        list[str] | None, typer.Option("--id", metavar="ID", help="A stored item as the query. May be repeated.")
+    ] = None,
+    k: Annotated[
+        int | None, typer.Option("-k", metavar="N", help="How many neighbours. By default 10, or all within --radius.")
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="List the features that add most to each divergence.")
+    ] = False,
+    explain_top: Annotated[int | None, typer.Option(metavar="N", help="How many to list. By default 5.")] = None,
+    printing: Printing,
+    searching: Searching,
+    radius: Annotated[float | None, _searching(metavar="X", help="Find exactly the items within this value.")] = None,
+    measure_recall: Annotated[
+        bool, _searching("--measure-recall", help="Also say what share of the true neighbours these queries got.")
+    ] = False,
+    opening: Opening,
+    reading: Reading,
+) -> None:
+    """Find the items that are nearest to each query."""
+    files = _query_files(files, texts, ids, searching)
+    _check_combination(searching, radius, measure_recall, stored=bool(ids))
+    usual_k = DEFAULT_K if radius is None else checks.MAX_K
+    k = checks.integer("-k", usual_k if k is None else k, 1, checks.MAX_K)
+    top = DEFAULT_TOP * explain if explain_top is None else checks.integer("--explain-top", explain_top, 1, 10**6)
+    printing.check(path, *files)
+    index = open_index(path, opening)
+    settings = searching.keywords(index)
+
+    answers: list[Answer] = []
+    for queries in _queries(index, files, texts, ids, reading):
+        with progress.task("Searching"):
+            found = list(_answers(index, queries, k, radius, settings, stored=bool(ids)))
+            answers += _explained(index, queries, found, top) if top else found
+        if measure_recall:
+            _report_recall(index, queries, k, settings)
+    printing.print(answers, index.divergence, explained=bool(top))
+    if not any(answer.ids for answer in answers):
+        output.say("No item was found" + ("." if radius is None else f" within {radius:g}."))
+
+
+def _query_files(
+    files: list[str] | None, texts: list[str] | None, ids: list[str] | None, searching: Searching
+) -> list[str]:
+    sources = sum(map(bool, (files, texts, ids)))
+    if sources > 1:
+        raise InputError("Give the queries in one way: as files, with --text, or with --id.")
+    if sources == 0 and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("There are no queries. Give a file of them, or use --text or --id.")
+    files = (files or []) if sources else ["-"]
+    if [*files, searching.among].count("-") > 1:
+        raise InputError("Standard input can be read only once. Put one of the two inputs in a file.")
+    return files
+
+
+def _check_combination(searching: Searching, radius: float | None, measure_recall: bool, stored: bool) -> None:
+    if radius is not None and (measure_recall or {searching.effort, searching.recall, searching.rerank} != {None}):
+        raise InputError("--radius is always exact, so it takes no --effort, --recall, --rerank or --measure-recall.")
+    if measure_recall and stored:
+        raise InputError("--measure-recall needs queries from outside the index: give a file or --text, not --id.")
+
+
+def _queries(
+    index: "Index", files: list[str], texts: list[str] | None, ids: list[str] | None, reading: Reading
+) -> Iterator["Corpus"]:
+    """One corpus for each source. Its `ids`, or else its row numbers, are what the output calls the queries."""
+    if ids:
+        yield index.rows(typed_ids(list(dict.fromkeys(ids)), index))
+    if texts:
+        from infoindex.readers.text import count_texts
+
+        if index.features is None and index.counting is None:
+            raise InputError("The features of this index have no names, so --text cannot match them. Give a file.")
+        yield replace(count_texts(texts, counting=index.counting), ids=texts)
+    for file in files:
+        queries = reading.read(file, like=index, announce=False)
+        if len(files) > 1:
+            queries = replace(queries, ids=[f"{file}:{name}" for name in queries.ids or range(len(queries))])
+        yield queries
+
+
+def _answers(
+    index: "Index", queries: "Corpus", k: int, radius: float | None, settings: dict[str, Any], stored: bool
+) -> Iterator[Answer]:
+    names: Any = queries.ids or range(len(queries))
+    found: Any
+    if radius is not None:
+        found = index.within(queries, radius, among=settings["among"], threads=settings["threads"])
+    else:
+        nearest = index.neighbours_of(names, k, **settings) if stored else index.search(queries, k, **settings)
+        found = zip(*nearest, strict=True)
+    for name, (ids, values) in zip(names, found, strict=True):
+        if stored:
+            ids, values = ids[ids != name], values[ids != name]
+        yield Answer(name, ids[:k].tolist(), values[:k].tolist())
+
+
+def _explained(index: "Index", queries: "Corpus", answers: list[Answer], top: int) -> Iterator[Answer]:
+    for row, answer in enumerate(answers):
+        single = replace(queries, matrix=queries.matrix[row : row + 1], ids=None)
+        yield answer._replace(explanations=[index.explain(single, id, top) for id in answer.ids])
+
+
+def _report_recall(index: "Index", queries: "Corpus", k: int, settings: dict[str, Any]) -> None:
+    with progress.task("Measuring recall"):
+        recall = index.measure_recall(queries, k, **settings)
+    count = "1 query" if len(queries) == 1 else f"{len(queries):,} queries"
+    output.say(f"Measured recall@{k} against exact search, on {count}: {recall:.4f}")

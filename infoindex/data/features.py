@@ -1,0 +1,154 @@
+"""The columns of an index, and how other data's columns are matched to them by name."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.counting import check_alike, check_counting, is_open_ended
+from infoindex.data.rows import Rows, SparseRows, to_sparse, widen
+from infoindex.errors import InputError
+from infoindex.hdf5.contents import Contents
+from infoindex.hdf5.texts import pack_texts, unpack_texts
+from infoindex.support import checks
+
+
+class Features:
+    """`width` columns, named or not, and how text or sequences were counted into them, if they were.
+
+    A widened copy appends to the same list and dictionary, so that adding a word does not copy the vocabulary.
+    Whatever lies at `width` or beyond is not part of this one.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        names: list[str] | None = None,
+        counting: dict[str, Any] | None = None,
+        places: dict[str, int] | None = None,
+    ) -> None:
+        self.width, self._names, self.counting = width, names, counting
+        self._places = places or dict(zip(names or (), range(width), strict=False))
+
+    @classmethod
+    def of(cls, corpus: Corpus) -> "Features":
+        names = None if corpus.features is None else _distinct_names(corpus)
+        return cls(corpus.matrix.shape[1], names, _checked(corpus.counting))
+
+    @property
+    def named(self) -> bool:
+        return self._names is not None
+
+    @property
+    def names(self) -> list[str] | None:
+        return None if self._names is None else self._names[: self.width]
+
+    def name(self, column: int) -> str | int:
+        return column if self._names is None else self._names[column]
+
+    def match(self, corpus: Corpus) -> np.ndarray | None:
+        """Where each of the corpus's columns goes, unknown ones from `width` on. None if all stay in place."""
+        if corpus.counting is not None:
+            check_alike(self.counting, _checked(corpus.counting))
+        if self._names is None or corpus.features is None:
+            self._check_width(corpus)
+            return None
+        if self._are(corpus.features):
+            return None
+        columns = self._columns(_distinct_names(corpus))
+        unknown = columns >= self.width
+        if unknown.all():
+            raise InputError(
+                f"None of these features, such as {list(corpus.features[:3])}, is among the known ones, such as "
+                f"{self._names[:3]}. Check their spelling, and that items and features are not swapped (--items)."
+            )
+        columns[unknown] = self.width + np.arange(unknown.sum())
+        return columns
+
+    def widened(self, corpus: Corpus) -> "Features":
+        """These features followed by the corpus's unknown ones. Only the newest copy may be widened."""
+        if self._names is None or corpus.features is None:
+            self._check_width(corpus)
+            width = corpus.matrix.shape[1]
+            return self if width <= self.width else Features(width, None, self.counting)
+        if self._are(corpus.features):
+            return self
+        if self.counting is None or self.counting != corpus.counting:
+            self.match(corpus)  # a text may well have only new words, but a table of only new features is a mistake
+        names = _distinct_names(corpus)
+        new = [name for name, column in zip(names, self._columns(names), strict=True) if column >= self.width]
+        if not new:
+            return self
+        for name in self._names[self.width :]:  # left by a change that failed
+            del self._places[name]
+        self._names[self.width :] = new
+        self._places.update(zip(new, range(self.width, len(self._names)), strict=True))
+        return Features(len(self._names), self._names, self.counting, self._places)
+
+    def _are(self, names: list[str]) -> bool:
+        return len(names) == self.width and names == self._names
+
+    def _check_width(self, corpus: Corpus) -> None:
+        """A file of numbered features is only as wide as the highest that occurs in it."""
+        width = corpus.matrix.shape[1]
+        if width == self.width:
+            return
+        may_grow = is_open_ended(self.counting) and not self.named
+        if not (is_open_ended(corpus.counting) and (width < self.width or may_grow)):
+            raise InputError(
+                f"Row 0 has {width:,} columns, but {self.width:,} are expected. Give the same features in the same "
+                "order, or name them on both sides so that they can be matched."
+            )
+
+    def _columns(self, names: list[str]) -> np.ndarray:
+        return np.array([self._places.get(name, self.width) for name in names], np.int64)
+
+    def contents(self) -> Contents:
+        contents = Contents({"width": self.width, "named": self.named, "counting": self.counting})
+        if self._names is not None:
+            contents.include("names", pack_texts(self._names[: self.width]))
+        return contents
+
+    @classmethod
+    def restore(cls, contents: Contents) -> "Features":
+        width = contents.integer("width", 1, checks.MAX_WIDTH)
+        counting = contents.setting("counting", dict, type(None))
+        try:
+            counting = _checked(counting)
+        except InputError:
+            contents.refuse(f"its features were counted in an unknown way, {counting!r:.100}")
+        if not contents.setting("named", bool):
+            return cls(width, None, counting)
+        features = cls(width, unpack_texts(contents.part("names"), width), counting)
+        contents.check(len(features._places) == width, "a feature's name is repeated")
+        return features
+
+
+def _checked(counting: Any) -> dict[str, Any] | None:
+    if counting is None:
+        return None
+    return check_counting(counting)
+
+
+def _distinct_names(corpus: Corpus) -> list[str]:
+    names = [str(name) for name in corpus.features or ()]
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise InputError(f"These features are named more than once: {repeated[:5]}. Rename them, or add them up.")
+    return names
+
+
+def rearrange(rows: Rows, columns: np.ndarray | None, width: int) -> Rows:
+    """Moves column i to `columns[i]`, in a table at least `width` wide. It is sparse if it would be mostly empty."""
+    if columns is None:
+        return widen(rows, width)
+    width = max(width, int(columns.max()) + 1)
+    if isinstance(rows, np.ndarray) and width <= 2 * len(columns):
+        moved = np.zeros((len(rows), width), rows.dtype)
+        moved[:, columns] = rows
+        return moved
+    rows = to_sparse(rows)
+    targets = columns[rows.columns]
+    order = np.argsort(rows.owners().astype(np.int64) * width + targets)
+    return SparseRows(rows.starts, targets[order].astype(np.int32), rows.values[order], width)

@@ -1,0 +1,162 @@
+"""The one place that checks a corpus's numbers and scales its rows to sum 1."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.rows import Rows, SparseRows
+from infoindex.errors import InputError
+from infoindex.jit import formula, inline, kernel
+from infoindex.support import checks
+
+_BLOCK = 1 << 20  # entries converted at a time
+_NAMED = 4  # further empty rows in a message
+_NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
+_LARGEST_COORDINATE = 1e150  # its square still fits a float64
+
+
+@formula
+def _share(entry: float, unit: float, total: float) -> float:
+    """Dividing, unlike multiplying by the inverse, gives proportional counts the very same shares."""
+    return abs(np.float64(entry)) * unit / total
+
+
+@inline
+def _total(row: np.ndarray, unit: float) -> tuple[float, bool]:
+    total, negative = 0.0, False
+    for i in range(len(row)):
+        total += _share(row[i], unit, 1.0)
+        negative |= row[i] < 0
+    return total, negative
+
+
+@inline
+def _scale_row(row: np.ndarray, out: np.ndarray) -> bool:
+    """Writes row / sum(row), and says whether the row was a valid one."""
+    unit = 1.0
+    total, negative = _total(row, unit)
+    if not 1e-280 < total < 1e280:  # a power of two brings the sum into range and rounds nothing
+        unit = 2.0**200 if total < 1 else 2.0**-200
+        total, negative = _total(row, unit)
+    for i in range(len(row)):
+        out[i] = _share(row[i], unit, total)
+    return not negative and 0 < total < np.inf
+
+
+@kernel
+def scale_dense(rows: np.ndarray, out: np.ndarray) -> int:
+    """Returns the first invalid row, or -1."""
+    for row in range(len(rows)):
+        if not _scale_row(rows[row], out[row]):
+            return row
+    return -1
+
+
+@kernel
+def _scale_sparse(starts: np.ndarray, values: np.ndarray, out: np.ndarray) -> int:
+    for row in range(len(starts) - 1):
+        if not _scale_row(values[starts[row] : starts[row + 1]], out[starts[row] : starts[row + 1]]):
+            return row
+    return -1
+
+
+def distributions(corpus: Corpus, dtype: DTypeLike = np.float32) -> Rows:
+    """A fresh copy of the rows of `as_corpus(...)`, each scaled to sum 1. Sparse rows stay sparse."""
+    matrix = corpus.matrix
+    if not isinstance(matrix, np.ndarray):
+        return _sparse_distributions(corpus, dtype)
+    out = _allocate(matrix.shape, dtype)
+    step = max(1, _BLOCK // matrix.shape[1])
+    for start in range(0, len(matrix), step):
+        bad = scale_dense(_as_floats(matrix[start : start + step]), out[start : start + step])
+        if bad >= 0:
+            _refuse(corpus, start + bad, np.arange(matrix.shape[1]), matrix[start + bad])
+    return out
+
+
+def coordinates(corpus: Corpus) -> np.ndarray:
+    """The rows as dense float64 points, unscaled and of either sign, as Mahalanobis distance takes them."""
+    points = _allocate(corpus.matrix.shape, np.float64)
+    with np.errstate(over="ignore"):
+        points[:] = corpus.matrix if isinstance(corpus.matrix, np.ndarray) else _canonical(corpus.matrix).toarray()
+    usable = np.abs(points) <= _LARGEST_COORDINATE
+    if not usable.all():
+        row, column = np.argwhere(~usable)[0]
+        raise InputError(
+            f"The entry at {corpus.place(row, column)} is {points[row, column]}. "
+            f"Entries must be finite and at most {_LARGEST_COORDINATE:g} in size: correct or rescale it."
+        )
+    return points
+
+
+def _allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    size = shape[0] * shape[1] * 4
+    if size > _BLOCK:
+        what = f"A dense table of {shape[0]:,} × {shape[1]:,}"
+        checks.fits_in_memory(size // 4 * np.dtype(dtype).itemsize, what, "Pass it sparse, or build it in shards.")
+    return np.empty(shape, dtype)
+
+
+def _as_floats(block: np.ndarray) -> np.ndarray:
+    if block.dtype in _NATIVE and block.flags.c_contiguous and block.flags.aligned:
+        return block
+    if block.dtype.kind == "f" and block.dtype.itemsize > 8 and block.ndim == 2:  # may lie outside float64's range
+        largest = np.abs(block).max(axis=1, keepdims=True)
+        block = block / np.where(np.isfinite(largest) & (largest > 0), largest, 1)
+    return np.array(block, np.float64, order="C")
+
+
+def _canonical(matrix: Any) -> Any:
+    """A float64 CSR copy with sorted columns and repeated entries summed."""
+    from scipy.sparse import csr_array
+
+    checks.integer("The number of columns", matrix.shape[1], 1, checks.MAX_WIDTH)
+    checks.fits_in_memory(8 * matrix.shape[0], f"A table of {matrix.shape[0]:,} rows", "Build it in shards.")
+    try:
+        copy = matrix.copy()
+        if hasattr(copy, "check_format"):
+            copy.check_format(full_check=True)
+        if copy.format in ("csr", "csc", "coo", "bsr"):  # before any sum, which could overflow a small integer type
+            copy.data = copy.data.astype(np.float64, copy=False)
+        rows = csr_array(copy, dtype=np.float64)
+    except ValueError as error:
+        raise InputError(f"The sparse matrix is malformed: {error}. Build it again from its entries.") from None
+    rows.sum_duplicates()
+    return rows
+
+
+def _sparse_distributions(corpus: Corpus, dtype: DTypeLike) -> SparseRows:
+    raw = _canonical(corpus.matrix)
+    starts, columns = raw.indptr.astype(np.int64), raw.indices.astype(np.int32, copy=False)
+    values = np.empty(len(raw.data), dtype)
+    bad = _scale_sparse(starts, raw.data, values)
+    if bad >= 0:
+        span = slice(starts[bad], starts[bad + 1])
+        _refuse(corpus, bad, columns[span], raw.data[span])
+    rows = SparseRows(starts, columns, values, raw.shape[1])
+    return rows if values.all() else rows.only(values != 0)
+
+
+def _other_empty_rows(corpus: Corpus, first: int) -> str:
+    matrix = corpus.matrix
+    held: Any = matrix.any(axis=1) if isinstance(matrix, np.ndarray) else abs(_canonical(matrix)).sum(axis=1) != 0
+    others = first + 1 + np.flatnonzero(~held[first + 1 :])
+    more = f" and {len(others) - _NAMED:,} more" if len(others) > _NAMED else ""
+    return f" Also empty: {', '.join(map(corpus.place, others[:_NAMED]))}{more}." if len(others) else ""
+
+
+def _refuse(corpus: Corpus, row: int, columns: np.ndarray, values: np.ndarray) -> NoReturn:
+    wrong = np.flatnonzero(~np.isfinite(values) | (values < 0))
+    if len(wrong) == 0:
+        raise InputError(
+            f"Every entry in {corpus.place(row)} is zero, so it is no distribution.{_other_empty_rows(corpus, row)} "
+            "Remove such rows; when reading a file, --skip-empty (skip_empty=True) does that."
+        )
+    value = values[wrong[0]]
+    fault = "NaN" if np.isnan(value) else f"negative ({value})" if np.isfinite(value) else f"infinite ({value})"
+    raise InputError(
+        f"The entry at {corpus.place(row, int(columns[wrong[0]]))} is {fault}. "
+        "Entries must be finite counts or probabilities, zero or more: correct it, or set it to 0."
+    )

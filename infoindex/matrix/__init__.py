@@ -1,0 +1,1 @@
+"""The divergences of all pairs of rows."""

@@ -1,0 +1,91 @@
+"""The ways to code rows that the planner chooses among."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from infoindex.codes.coder import BYTES, MAX_DIM, NIBBLES, Coder, code_bytes, nibble_dim
+from infoindex.codes.row_maps import Lift, fit_lift
+from infoindex.data.rows import Rows, entries_per_row, take
+from infoindex.divergences.space import Space
+from infoindex.embedding.projections import Linear, Projection, fit_projection
+from infoindex.errors import InputError
+from infoindex.jit.matmul import multiply
+from infoindex.jit.memory import LINE
+from infoindex.search.settings import Settings
+
+_LINES = (1, 2, 3, 4)  # the lengths of code to try, in cache lines
+_RANDOM_LINES = (1, 2, 4, 8, 16, 32)  # a random projection needs more
+_WIDEST_UNPROJECTED = 16_384
+_WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
+_QUANTISER_SAMPLE = 2048
+
+Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make its coder
+
+
+def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate]:
+    """Every coder that the settings allow, shortest code first. A longer feature map is tried where it is free."""
+    sizes = [settings.map_size or 1]
+    if settings.map_size is None and space.divergence.feature_map in ("js", "chi2"):
+        sizes += [size for size in (3, 2) if size * sample.shape[1] <= LINE][:1]
+    found = [each for size in sizes for each in _for_lift(fit_lift(space, sample, size), sample, settings)]
+    return sorted(found, key=lambda candidate: candidate[0])
+
+
+def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidate]:
+    shapes = list(_shapes(sample.shape[1] * lift.size, entries_per_row(sample) * lift.size, settings))
+
+    @cache
+    def components() -> Linear:
+        longest = max(dim for name, dim, _ in shapes if name == "pca")
+        return _components(lift, sample, longest, settings.seed)
+
+    def coder(name: str, dim: int, top: int) -> Coder:
+        projection: Projection
+        if name == "pca":
+            projection = _rotated(components(), dim, settings.seed)
+        else:
+            projection = fit_projection(name, lift.items(take(sample, slice(1)))[0], dim, settings.seed)
+        return Coder.fit(lift, projection, top, take(sample, slice(_QUANTISER_SAMPLE)))
+
+    return ((code_bytes(dim, top), partial(coder, name, dim, top)) for name, dim, top in shapes)
+
+
+def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[str, int, int]]:
+    """Each projection, dimension and highest level to try, for vectors this wide with this many stored entries."""
+    name, longest = settings.projection, 4 * LINE + 2 * entries  # bytes: a code should not outgrow its row
+    if name == "none":
+        if width > MAX_DIM:
+            raise InputError(f'A graph takes at most {MAX_DIM:,} dimensions, not {width:,}. Leave projection="auto".')
+        yield name, width, BYTES
+        return
+    reduction = name if name != "auto" else "pca" if width <= _WIDEST_PCA else "sparse"
+    if settings.dim:
+        yield reduction, settings.dim, BYTES
+        return
+    if name == "auto" and width <= min(_WIDEST_UNPROJECTED, longest):
+        yield "none", width, BYTES
+        if width > 8 * LINE:  # all of a wide row, in half the bytes
+            yield "hadamard", nibble_dim(width // (2 * LINE)), NIBBLES
+    if reduction == "pca":
+        shorter = [lines for lines in _LINES if LINE * lines < code_bytes(width, BYTES) + LINE * (name == "pca")]
+        yield from (("pca", LINE * lines, BYTES) for lines in shorter)
+        yield from (("pca", nibble_dim(lines), NIBBLES) for lines in shorter)
+    else:
+        yield from ((reduction, LINE * lines, BYTES) for lines in _RANDOM_LINES if LINE * lines <= longest)
+
+
+def _components(lift: Lift, sample: Rows, dim: int, seed: int) -> Linear:
+    """Principal components. Centring keeps digits and leaves a distance as it is, but would change an inner product."""
+    fitted = fit_projection("pca", lift.items(sample)[0], dim, seed)
+    assert isinstance(fitted, Linear)
+    return Linear("pca", fitted.matrix, np.zeros_like(fitted.mean)) if lift.inner else fitted
+
+
+def _rotated(components: Linear, dim: int, seed: int) -> Linear:
+    """The leading components, turned at random so that all `dim` columns have the same spread and round alike."""
+    kept = min(dim, components.dim)
+    turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((dim, kept)))[0].T
+    matrix = multiply(components.matrix[:, :kept].copy(), np.ascontiguousarray(turn, np.float32))
+    return Linear("pca", matrix, components.mean)

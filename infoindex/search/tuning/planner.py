@@ -1,0 +1,130 @@
+"""Chooses between a graph and exact search, and the graph's codes, by measuring a sample.
+
+It builds no graph and reads no clock. So the same rows and seed give the same plan, whatever the threads or the load.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from infoindex.codes.coder import Coder
+from infoindex.codes.estimates import Codes, estimates
+from infoindex.codes.row_maps import MapLift
+from infoindex.data.rows import Rows, entries_per_row, take
+from infoindex.divergences.exact import Queries
+from infoindex.embedding.projections import fit_projection
+from infoindex.search import costs
+from infoindex.search.exact.exact_search import ExactSearch
+from infoindex.search.settings import Settings
+from infoindex.search.tuning.code_choices import candidates
+from infoindex.support import progress
+
+SMALLEST_GRAPH = 4096  # rows. Below this, exact search takes microseconds and needs no building.
+_PROBES, _NEIGHBOURS, _K = 128, 80, 10
+_CALIBRATION_PROBES = 4000
+_SAMPLE_ENTRIES = 2**22
+_WIDEST_LINKED = 1024  # dimensions that hnswlib is given as they are
+_DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
+_BUILD_EFFORT = 100  # hnswlib's ef_construction. The links added afterwards make up for half of the usual 200.
+_DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
+_SPARSE_GRAPH_COST = 500_000  # of a query by postings, from which on a graph is considered
+
+
+@dataclass(frozen=True)
+class Plan:
+    coder: Coder
+    vectors: Callable[[Rows], np.ndarray]  # what hnswlib links by
+    depth: int
+    growth: float
+    degree: int
+    effort: int
+
+
+def split_rows(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows to use as queries, and other rows to fit codes to."""
+    order = np.random.default_rng(seed).choice(count, min(count, 3 * _CALIBRATION_PROBES), replace=False)
+    probes = min(_CALIBRATION_PROBES, -(-count // 3))
+    return order[:probes], order[probes:] if count > 1 else order
+
+
+def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, threads: int) -> Plan | None:
+    """The cheapest graph. Unless it is `forced`, None if exact search would do as well."""
+    rows = exhaustive.rows
+    if not forced and (settings.method != "auto" or settings.recall == 1 or rows.shape[0] < SMALLEST_GRAPH):
+        return None
+    with progress.task("Planning"):
+        probes, others = split_rows(rows.shape[0], settings.seed)
+        exact_cost = exhaustive.nearest(probes[:_PROBES], min(_K + 1, rows.shape[0]), threads)[1]
+        if not forced and not isinstance(rows, np.ndarray) and exact_cost < _SPARSE_GRAPH_COST:
+            return None
+        sample = take(rows, others[: max(2048, int(_SAMPLE_ENTRIES / entries_per_row(rows)))])
+        survey = Survey(exhaustive, probes[:_PROBES], threads)
+        least, chosen = math.inf if forced else exact_cost, None
+        for size, make in candidates(exhaustive.space, sample, settings):
+            if survey.cost(size, _K) < least:
+                coder = make()
+                doubtful = survey.doubtful(coder)
+                cost = survey.cost(size, doubtful) + costs.projection(coder.projection, entries_per_row(rows))
+                least, chosen = (cost, (coder, doubtful)) if cost < least else (least, chosen)
+    if chosen is None:
+        return None
+    coder, doubtful = chosen
+    degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
+    vectors = _vectors(coder, sample, settings.seed)
+    return Plan(coder, vectors, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
+
+
+class Survey:
+    """Some rows' true neighbourhoods, and what they say about the work of a walk."""
+
+    def __init__(self, exhaustive: ExactSearch, probes: np.ndarray, threads: int) -> None:
+        self.rows, self.queries = exhaustive.rows, exhaustive.queries(probes)
+        best = exhaustive.nearest(probes, min(_NEIGHBOURS + 1, self.rows.shape[0]), threads)[0]
+        skip = int(self.rows.shape[0] > 1)  # the probe itself
+        self.neighbours = best.items[:, skip:]
+        self.sums = _sums(self.queries, best.values[:, skip:])
+        self.tenth = self.sums[:, :_K][:, -1:]
+        with np.errstate(all="ignore"):
+            spreads = np.log(self.sums[:, -1:] / self.tenth) / math.log(_NEIGHBOURS / _K)
+        spreads = spreads[np.isfinite(spreads)]
+        self.growth = float(np.clip(np.median(spreads) if len(spreads) else 0.2, 0.01, 1))
+
+    def doubtful(self, coder: Coder) -> float:
+        """How many candidates a query has to re-rank: those that the codes cannot tell from its tenth neighbour."""
+        guesses = np.empty(self.sums.shape)
+        for start in range(0, len(guesses), 16):
+            part = slice(start, start + 16)
+            codes = coder.encode(take(self.rows, self.neighbours[part].ravel()), 1)
+            estimates(Codes(codes.view(np.int32), ()), coder.probe(take(self.queries.rows, part)), guesses[part])
+        with np.errstate(all="ignore"):
+            slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
+            noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
+            reach, last = self.tenth + _DOUBT * noise, self.sums[:, -1:]
+            beyond = np.log(reach / last) / np.log(last / self.sums[:, self.sums.shape[1] // 2, None])
+        counts = (~(self.sums >= reach)).sum(axis=1).clip(_K)
+        # Past the surveyed neighbours, each step like the one from the middle to the last doubles the count.
+        doublings = np.nan_to_num(beyond[:, 0], nan=1).clip(0, 5)
+        counts = np.where(counts < _NEIGHBOURS, counts, _NEIGHBOURS * 2**doublings)
+        return float(counts.clip(max=max(2 * _NEIGHBOURS, np.quantile(counts, 0.95))).mean())  # no few probes decide
+
+    def cost(self, code_bytes: int, doubtful: float) -> float:
+        """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
+        visits = (100 + 20 / self.growth**1.5) * (doubtful / (1.7 * _K)) ** 0.4  # fitted to walks on real corpora
+        reranked = costs.evaluations(self.rows, 0.85 * doubtful)
+        return costs.visits(self.rows.shape[0], code_bytes, visits) + reranked
+
+
+def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
+    return values**2 if queries.measure.root else values
+
+
+def _vectors(coder: Coder, sample: Rows, seed: int) -> Callable[[Rows], np.ndarray]:
+    """hnswlib needs a distance, so in place of an inner product it gets Hellinger's. It is slow on long vectors."""
+    lift = MapLift.minimax("hellinger", 1) if coder.lift.inner else coder.lift
+    projection, example = coder.projection, lift.items(take(sample, slice(1)))[0]
+    dim = example.shape[1] if coder.lift.inner else projection.dim
+    if coder.lift.inner or dim > _WIDEST_LINKED:
+        projection = fit_projection("none" if dim <= _WIDEST_LINKED else "sparse", example, _WIDEST_LINKED // 2, seed)
+    return lambda rows: projection.apply(lift.items(rows)[0])

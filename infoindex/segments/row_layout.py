@@ -1,0 +1,62 @@
+"""Whether rows are kept dense or sparse, and how either is saved."""
+
+import numpy as np
+
+from infoindex.codes.coder import MAX_DIM
+from infoindex.data.rows import Rows, SparseRows, to_dense, to_sparse
+from infoindex.divergences.space import Space
+from infoindex.hdf5.contents import Contents
+from infoindex.hdf5.texts import checked_starts
+from infoindex.search.settings import Settings
+from infoindex.search.tuning.planner import SMALLEST_GRAPH
+from infoindex.support import checks
+
+_SPARSE_BELOW = 1 / 16  # of the entries being non-zero
+_DENSE_FROM = 1 / 4  # there, dense rows take at most twice the memory
+_SMALL_TABLE = 2**24  # entries
+
+
+def arranged(rows: Rows, space: Space, settings: Settings) -> Rows:
+    """The rows in the layout that suits the method, and their density."""
+    (count, width), dense = rows.shape, isinstance(rows, np.ndarray)
+    if space.whitening:
+        return to_dense(rows)
+    if settings.method == "postings" or width > MAX_DIM:
+        return to_sparse(rows)
+    density = np.count_nonzero(rows if isinstance(rows, np.ndarray) else rows.values) / (count * width)
+    if settings.method == "scan" or space.smoothing:
+        return to_dense(rows) if density >= _SPARSE_BELOW or count * width <= _SMALL_TABLE else rows
+    if count < SMALLEST_GRAPH:
+        return rows
+    if dense:
+        return to_sparse(rows) if density < _SPARSE_BELOW and width >= 256 and not settings.wants_graph else rows
+    return to_dense(rows) if density >= _DENSE_FROM else rows
+
+
+def pack_rows(rows: Rows) -> Contents:
+    shape = {"count": rows.shape[0], "width": rows.shape[1]}
+    if isinstance(rows, np.ndarray):
+        return Contents(shape, {"dense": rows})
+    return Contents(shape, {"starts": rows.starts, "columns": rows.columns, "values": rows.values})
+
+
+def unpack_rows(contents: Contents, space: Space, verify: bool) -> Rows:
+    """Whatever a kernel indexes by is always checked. The values are, if `verify`."""
+    count, dtype = contents.integer("count", 1, checks.MAX_ITEMS), space.divergence.dtype
+    width = contents.integer("width", space.width if space.whitening else 1, space.width)
+    rows: Rows
+    if "dense" in contents.arrays or space.whitening:
+        values = rows = contents.array("dense", dtype, (count, width))
+        contents.check(width <= MAX_DIM, "the dense rows are wider than any that are written")
+    else:
+        columns = contents.array("columns", np.int32, (None,))
+        values = contents.array("values", dtype, columns.shape)
+        rows = SparseRows(checked_starts(contents, count, len(columns)), columns, values, width)
+        contents.check(np.diff(rows.starts).all(), "a row is empty")
+        contents.check(columns.min() >= 0 and columns.max() < width, "a column lies outside the rows")
+        ascending = columns[:-1] < columns[1:]
+        ascending[rows.starts[1:-1] - 1] = True
+        contents.check(ascending.all(), "a row's columns are out of order")
+    low, high = (-1e150, 1e150) if space.whitening else (0, 1.001)
+    contents.check(not verify or (values.min() >= low and values.max() <= high), "a row holds a value out of range")
+    return rows

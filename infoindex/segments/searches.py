@@ -1,0 +1,163 @@
+"""Searches of a snapshot, for rows that its space has prepared."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from infoindex.data.ids import as_ids
+from infoindex.data.results import Neighbours
+from infoindex.data.rows import Rows, block_rows, take
+from infoindex.errors import InputError
+from infoindex.jit.threads import in_parallel, thread_count
+from infoindex.search.exact.exact_search import BLOCK
+from infoindex.search.settings import Accuracy
+from infoindex.search.top_k import NO_ITEM, TopK
+from infoindex.segments.segment import Route, Segment, overfetch
+from infoindex.segments.snapshot import Snapshot
+from infoindex.support import checks, progress
+
+_EXACT = Accuracy(1.0)
+_ALONE = 16  # queries for which a second thread would take longer to start than to help
+_BLOCK_RESULTS = 2**20
+_BLOCK_EFFORT = 2**18  # of all the walks in a long block, so that Ctrl-C waits for a fraction of a second
+_FIRST_ROOM = 32  # results for each query of `within`. Those that fill it search again with eight times as much.
+
+Choice = list[tuple[np.ndarray, int]]  # for each segment, the mask of its eligible rows and their number
+Routes = list[tuple[Segment, Route]]
+
+
+def choose(snapshot: Snapshot, among: Any) -> Choice:
+    """The rows that `among` allows: None, ids, or a mask over the items in insertion order."""
+    if among is None:
+        return [(segment.alive, segment.size) for segment in snapshot.segments]
+    mask = as_mask(among, len(snapshot))
+    if mask is None:
+        positions = snapshot.locate(as_ids(among, "among"))
+    else:
+        alive = [each.alive if len(each.alive) else np.ones(each.length, bool) for each in snapshot.segments]
+        positions = np.flatnonzero(np.concatenate([mask[:0], *alive]))[mask]
+    choice = []
+    for segment, _, rows in snapshot.by_segment(positions):
+        allowed = np.zeros(segment.length, bool)
+        allowed[rows] = True
+        choice.append((allowed, int(np.count_nonzero(allowed))))
+    return choice
+
+
+def as_mask(among: Any, items: int) -> np.ndarray | None:
+    """`among` if it is a mask, or None if it lists ids."""
+    listed = isinstance(among, list | tuple) and all(isinstance(each, bool | np.bool_) for each in among) and among
+    if not listed and not (hasattr(among, "dtype") and np.asarray(among).dtype == bool):
+        return None
+    mask = np.asarray(among)
+    if mask.shape != (items,):
+        raise InputError(f"A mask for among needs one entry for each of the {items:,} items, not shape {mask.shape}.")
+    return mask
+
+
+def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours:
+    choice = choose(snapshot, among)
+    k = min(k, sum(count for _, count in choice))
+    routes = _routes(snapshot, choice, k, accuracy)
+    if among is not None and len(choice) > 1 and _walks(routes):
+        best = _best_across(snapshot, rows, k, accuracy, choice, threads)
+    else:
+        best = _best(snapshot, rows, k, np.inf, routes, threads)
+    return Neighbours(snapshot.ids_at(best.items), best.values)
+
+
+def within(snapshot: Snapshot, rows: Rows, radius: float, among: Any, threads: int | None) -> list[Neighbours]:
+    choice, results = choose(snapshot, among), {}
+    eligible, room, waiting = sum(count for _, count in choice), _FIRST_ROOM, np.arange(rows.shape[0])
+    routes = _routes(snapshot, choice, 1, _EXACT)
+    while len(waiting):
+        room, step = min(room, eligible), max(1, 16 * _BLOCK_RESULTS // max(room, 1))
+        for some in np.split(waiting, range(step, len(waiting), step)):
+            best = _best(snapshot, take(rows, some), room, radius, routes, threads)
+            for query, values, items, size in zip(some, *best, (best.items != NO_ITEM).sum(axis=1), strict=True):
+                if size < room or room == eligible:
+                    results[query] = Neighbours(snapshot.ids_at(items[:size]), values[:size].copy())
+        room, waiting = 8 * room, np.array([query for query in waiting if query not in results], np.int64)
+    return [results[query] for query in range(rows.shape[0])]
+
+
+def effort_for(snapshot: Snapshot, k: int, accuracy: Accuracy) -> int | None:
+    routes = _routes(snapshot, choose(snapshot, None), k, accuracy)
+    return max((route.effort or 0 for _, route in routes), default=0) or None
+
+
+def _routes(snapshot: Snapshot, choice: Choice, k: int, accuracy: Accuracy) -> Routes:
+    routes, first = [], 0
+    for segment, (allowed, count) in zip(snapshot.segments, choice, strict=True):
+        if count:
+            routes.append((segment, segment.route(first, allowed, count, k, accuracy)))
+        first += segment.length
+    return routes
+
+
+def _walks(routes: Routes) -> bool:
+    return any(route.effort for _, route in routes)
+
+
+def _best_across(
+    snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, choice: Choice, threads: int | None
+) -> TopK:
+    """Filters the nearest of all the items, and searches exactly for the queries that this leaves short.
+
+    A filter can shut out the segment that a query resembles, and the other graphs were not calibrated for it.
+    """
+    wanted, accuracy = overfetch(k, sum(count for _, count in choice), len(snapshot), accuracy)
+    routes = _routes(snapshot, choose(snapshot, None), wanted, accuracy)
+    best, short = TopK.empty(rows.shape[0], k), np.ones(rows.shape[0], bool)
+    if _walks(routes):
+        found = _best(snapshot, rows, wanted, np.inf, routes, threads)
+        allowed = np.concatenate([mask for mask, _ in choice])[found.items]
+        places = np.argsort(~allowed, axis=1, kind="stable")[:, :k]
+        best, short = TopK(*(np.take_along_axis(each, places, 1) for each in found)), allowed.sum(axis=1) < k
+    rest = _best(snapshot, take(rows, np.flatnonzero(short)), k, np.inf, _routes(snapshot, choice, k, _EXACT), threads)
+    best.values[short], best.items[short] = rest
+    return best
+
+
+def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes, threads: int | None) -> TopK:
+    count = rows.shape[0]
+    checks.fits_in_memory(24 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer queries at a time.")
+    best = TopK.empty(count, k, radius)
+
+    def search(rows: Rows, best: TopK) -> None:
+        for measure, which in snapshot.space.measures(rows):
+            some, found = (rows, best) if which is None else (take(rows, which), best.take(which))
+            for segment, route in routes:
+                segment.search(measure, some, route, found)
+            if which is not None:
+                best.values[which], best.items[which] = found
+        best.sorted()
+
+    if count <= _ALONE:
+        if threads is not None:
+            thread_count(threads)
+        if count:
+            search(rows, best)
+        return best
+    threads = thread_count(threads)
+    for segment, route in routes:
+        if route.effort is None and not segment.exhaustive.is_direct(count, route.eligible):
+            segment.exhaustive.prepare(threads)
+    block = _block_size(rows, k, routes, threads)
+    with progress.task("Searching", count) as advance:
+        in_parallel(lambda part: search(take(rows, part), best.take(part)), count, block, threads, advance)
+    return best
+
+
+def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
+    """Queries for each turn of a thread.
+
+    Walks get long blocks, because each re-ranking in between pushes the codes that they share out of the cache.
+    """
+    widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
+    share, usual = math.ceil(rows.shape[0] / threads), BLOCK
+    if _walks(routes):
+        longest = max(BLOCK, min(8 * BLOCK, 8 * block_rows(rows), _BLOCK_EFFORT // widest))
+        usual = math.ceil(share / math.ceil(share / longest))  # even blocks, so that the threads end together
+    return max(1, min(usual, share, _BLOCK_RESULTS // widest))

@@ -1,0 +1,159 @@
+"""Rows that were added together, with their own graph, if they have one."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from infoindex.data.ids import IdTable
+from infoindex.data.rows import Rows, take
+from infoindex.divergences.exact import Measure, queries_for
+from infoindex.divergences.space import Space
+from infoindex.hdf5.contents import Contents
+from infoindex.search.exact.exact_search import BLOCK, ExactSearch
+from infoindex.search.graph.graph import Graph
+from infoindex.search.settings import Accuracy, Settings
+from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
+from infoindex.search.tuning.calibration import Calibration
+from infoindex.search.tuning.planner import plan_graph, split_rows
+from infoindex.segments.row_layout import arranged, pack_rows, unpack_rows
+
+
+class Route(NamedTuple):
+    """How one search goes through one segment. With no effort, it is exact."""
+
+    stored: StoredRows
+    eligible: int
+    wanted: int
+    effort: int | None = None
+    rerank: int | None = None
+
+
+def overfetch(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[int, Accuracy]:
+    """How many of `count` items to look for, and how hard, so that k eligible ones are nearly always among them.
+
+    The misses are halved, because those k may be the hardest to find.
+    """
+    share, (recall, effort, rerank) = eligible / count, accuracy
+    wanted = min(k + count - eligible, math.ceil((k + 3 * math.sqrt(k * (1 - share)) + 1) / share))
+    return wanted, Accuracy((1 + recall) / 2, effort and effort * wanted // k, rerank and rerank * wanted // k)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Rows with their ids. A removed row stays, masked, until the segment is compacted or built again.
+
+    Attributes:
+        alive: A mask of the rows that have not been removed, or EVERY_ROW.
+        size: How many those are.
+        built: How many rows there were when the segment was planned.
+    """
+
+    exhaustive: ExactSearch
+    ids: IdTable
+    graph: Graph | None
+    calibration: Calibration | None
+    alive: np.ndarray
+    size: int
+    built: int
+
+    @classmethod
+    def build(
+        cls, space: Space, rows: Rows, ids: np.ndarray, settings: Settings, may_link: bool, threads: int
+    ) -> "Segment":
+        exhaustive = ExactSearch(space, arranged(rows, space, settings))
+        segment = cls(exhaustive, IdTable(ids), None, None, EVERY_ROW, len(ids), len(ids))
+        plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if may_link else None
+        if plan is None:
+            return segment
+        return segment._with_graph(Graph.build(segment.rows, plan, settings.seed, threads), settings, threads)
+
+    @property
+    def rows(self) -> Rows:
+        return self.exhaustive.rows
+
+    @property
+    def length(self) -> int:
+        """The number of rows, removed ones included."""
+        return len(self.ids.ids)
+
+    @property
+    def method(self) -> str:
+        return "hnsw" if self.graph else "scan" if isinstance(self.rows, np.ndarray) else "postings"
+
+    def living(self) -> tuple[Rows, np.ndarray]:
+        """The rows and ids that have not been removed."""
+        if self.size == self.length:
+            return self.rows, self.ids.ids
+        return take(self.rows, np.flatnonzero(self.alive)), self.ids.ids[self.alive]
+
+    def find(self, ids: np.ndarray) -> np.ndarray:
+        """The row of each id, or -1."""
+        rows = self.ids.find(ids)
+        return np.where(self.alive[rows], rows, -1) if len(self.alive) else rows
+
+    def without(self, rows: np.ndarray) -> "Segment":
+        alive = self.alive.copy() if len(self.alive) else np.ones(self.length, bool)
+        alive[rows] = False
+        return replace(self, alive=alive, size=self.size - len(rows))
+
+    def compacted(self, settings: Settings, threads: int) -> "Segment":
+        """Drops the removed rows. The graph is mended, and its recall measured again."""
+        if self.size == self.length:
+            return self
+        rows, ids = self.living()
+        exhaustive = ExactSearch(self.exhaustive.space, rows)
+        segment = Segment(exhaustive, IdTable(ids), None, None, EVERY_ROW, self.size, self.built)
+        if self.graph is None:
+            return segment
+        return segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
+
+    def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
+        probes = split_rows(self.length, settings.seed)[0]
+        return replace(self, graph=graph, calibration=Calibration.measure(graph, self.exhaustive, probes, threads))
+
+    def route(self, first: int, allowed: np.ndarray, count: int, k: int, accuracy: Accuracy) -> Route:
+        """For k neighbours among the `count` rows that `allowed` picks.
+
+        A walk knows nothing of filters, and looks for more nodes. Where too few are allowed, exact search steps in.
+        """
+        stored, wanted = StoredRows(self.rows, allowed, first), k
+        if self.calibration is None or count <= k or (accuracy.recall == 1 and accuracy.effort is None):
+            return Route(stored, count, k)
+        if count < self.length:
+            if self.exhaustive.is_direct(BLOCK, count):
+                return Route(stored, count, k)
+            wanted, accuracy = overfetch(k, count, self.length, accuracy)
+        effort = accuracy.effort or self.calibration.effort(accuracy.recall, wanted)
+        return Route(stored, count, wanted, effort, accuracy.rerank)
+
+    def search(self, measure: Measure, rows: Rows, route: Route, best: TopK) -> None:
+        queries = queries_for(measure, rows, self.rows)
+        if route.effort is None or self.graph is None:
+            self.exhaustive.search(queries, route.stored, best)
+            return
+        unserved = self.graph.search(queries, route.stored, best, route.wanted, route.effort, route.rerank).unserved
+        if len(unserved):
+            rest = best.take(unserved)
+            self.exhaustive.search(queries.take(unserved), route.stored, rest)
+            best.values[unserved], best.items[unserved] = rest
+
+    def contents(self) -> Contents:
+        contents = Contents({"built": self.built})
+        for name, part in ("rows", pack_rows(self.rows)), ("ids", self.ids.contents()):
+            contents.include(name, part)
+        if self.graph and self.calibration:
+            contents.include("graph", self.graph.contents())
+            contents.include("recall", self.calibration.contents())
+        return contents
+
+    @classmethod
+    def restore(cls, contents: Contents, space: Space, named: bool, verify: bool) -> "Segment":
+        rows = unpack_rows(contents.part("rows"), space, verify)
+        count, graph, calibration = rows.shape[0], None, None
+        if "graph" in contents.settings:
+            graph = Graph.restore(contents.part("graph"), space, rows)
+            calibration = Calibration.restore(contents.part("recall"))
+        ids, built = IdTable.restore(contents.part("ids"), count, named), contents.integer("built", count, 2**31)
+        return cls(ExactSearch(space, rows), ids, graph, calibration, EVERY_ROW, count, built)

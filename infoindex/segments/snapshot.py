@@ -1,0 +1,183 @@
+"""The whole state of an index at one moment, and how changes lead to the next.
+
+New rows become a segment of their own, which is merged into the one before once it is a good part of that one's size.
+So a row is built into a segment only a few times, there are few segments, and each was planned and calibrated on the
+very rows that it holds: neither growth nor drift can wear the recall promise down.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.ids import RowNumbers, as_ids, has_repeats, listed, new_ids, numbered, refuse_repeats
+from infoindex.data.rows import Rows, stack, take, widen
+from infoindex.divergences.space import Space
+from infoindex.errors import InputError
+from infoindex.hdf5.contents import Contents
+from infoindex.search.settings import Settings
+from infoindex.search.tuning.planner import SMALLEST_GRAPH
+from infoindex.segments.segment import Segment
+from infoindex.support import checks
+
+_LATER_GRAPH = 2 * SMALLEST_GRAPH  # rows, from which a segment that is not the first may have a graph
+_REBUILD_BELOW = 0.75  # of the rows that a segment was built with
+_MAX_SEGMENTS = 256
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """An item's position counts the rows of all segments, removed ones included. It orders items by insertion.
+
+    Attributes:
+        named: Whether ids are strings.
+        next_id: The id for the next row that comes without one.
+    """
+
+    space: Space
+    settings: Settings
+    segments: tuple[Segment, ...]
+    named: bool
+    next_id: int
+
+    @classmethod
+    def empty(cls, space: Space, settings: Settings) -> Self:
+        return cls(space, settings, (), False, 0)
+
+    @property
+    def counting(self) -> dict[str, Any] | None:
+        return self.space.features.counting
+
+    def __len__(self) -> int:
+        return sum(segment.size for segment in self.segments)
+
+    @property
+    def id_type(self) -> type:
+        return object if self.named else np.int64
+
+    def ids(self) -> np.ndarray:
+        parts = [each.ids.ids[each.alive] if len(each.alive) else each.ids.ids for each in self.segments]
+        return np.concatenate([np.empty(0, self.id_type), *parts])
+
+    def ids_at(self, positions: np.ndarray) -> np.ndarray:
+        if len(self.segments) == 1:
+            return self.segments[0].ids.ids[positions]
+        ids: np.ndarray = np.empty(positions.shape, self.id_type)
+        for segment, here, rows in self.by_segment(positions):
+            ids[here] = segment.ids.ids[rows]
+        return ids
+
+    def rows_at(self, positions: np.ndarray) -> Rows:
+        groups = list(self.by_segment(positions))
+        if not len(positions):
+            return np.empty((0, self.space.width), self.space.divergence.dtype)
+        rows = stack([take(segment.rows, rows) for segment, _, rows in groups if len(rows)])
+        order = np.argsort(np.concatenate([np.flatnonzero(here) for _, here, _ in groups]))
+        return widen(take(rows, order), self.space.width)
+
+    def by_segment(self, positions: np.ndarray) -> list[tuple[Segment, np.ndarray, np.ndarray]]:
+        """For each segment, a mask of the positions that lie in it, and their rows there."""
+        groups, first = [], 0
+        for segment in self.segments:
+            here = (positions >= first) & (positions < first + segment.length)
+            groups.append((segment, here, positions[here] - first))
+            first += segment.length
+        return groups
+
+    def find(self, ids: np.ndarray) -> np.ndarray:
+        """The position of each id, or -1."""
+        positions, first = np.full(len(ids), -1), 0
+        for segment in self.segments:
+            rows = segment.find(ids)
+            positions = np.where(rows >= 0, first + rows, positions)
+            first += segment.length
+        return positions
+
+    def locate(self, ids: np.ndarray) -> np.ndarray:
+        """The position of each id, all of which must be there."""
+        positions = self.find(ids)
+        if (positions < 0).any():
+            raise unknown_ids(ids[positions < 0], self.named)
+        return positions
+
+    def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple[Self, np.ndarray]:
+        count = len(corpus)
+        checks.integer("The number of items in one index", len(self) + count, 0, checks.MAX_ITEMS)
+        space = self.space.widened(corpus)
+        rows = space.rows(corpus)  # first, since it refuses a table that cannot fit in memory
+        ids = self._new_ids(corpus.ids if ids is None else ids, count)
+        if count == 0:
+            return self, np.empty(0, self.id_type)
+        next_id = self.next_id if ids.dtype == object else max(self.next_id, int(ids.max()) + 1)
+        grown = replace(self, space=space, named=ids.dtype == object, next_id=next_id)
+        kept, parts = list(self.segments), [(rows, ids)]
+        while kept and count * (2 if kept[-1].size >= _LATER_GRAPH else 8) >= kept[-1].size:
+            count += kept[-1].size
+            parts.insert(0, kept.pop().living())
+        merged = stack([rows for rows, _ in parts]), np.concatenate([ids for _, ids in parts])
+        return replace(grown, segments=(*kept, grown._built(*merged, not kept, threads))), ids.copy()
+
+    def removing(self, given: Any, threads: int) -> Self:
+        ids, segments = as_ids(given), []
+        refuse_repeats(ids)
+        for segment, _, rows in self.by_segment(self.locate(ids)):
+            rest = segment.without(rows) if len(rows) else segment
+            if rest.size >= _REBUILD_BELOW * rest.built:
+                segments.append(rest)
+            elif rest.size:
+                segments.append(self._built(*rest.living(), not segments, threads))
+        return replace(self, segments=tuple(segments))
+
+    def compacted(self, threads: int) -> Self:
+        return replace(self, segments=tuple(segment.compacted(self.settings, threads) for segment in self.segments))
+
+    def _built(self, rows: Rows, ids: np.ndarray, is_first: bool, threads: int) -> Segment:
+        return Segment.build(self.space, rows, ids, self.settings, is_first or len(ids) >= _LATER_GRAPH, threads)
+
+    def _new_ids(self, given: Any, count: int) -> np.ndarray:
+        if isinstance(given, RowNumbers | None) and self.named and count:
+            raise InputError("This index has string ids, so new rows need them too. Give ids, or rows with names.")
+        ids = new_ids(numbered(given, count, self.next_id), count)
+        if count and self.segments and (ids.dtype == object) != self.named:
+            raise InputError(
+                f"This index has {_kind(self.named)} ids, so {listed(ids[:1])} cannot be one. Give ids alike."
+            )
+        taken = ids[self.find(ids) >= 0]
+        if len(taken):
+            raise InputError(f"These ids are in the index already: {listed(taken)}. Remove them first, or use others.")
+        return ids
+
+    def contents(self) -> Contents:
+        """Of a compacted snapshot."""
+        contents = Contents({"named": self.named, "next_id": self.next_id})
+        segments = Contents({"count": len(self.segments)})
+        for number, segment in enumerate(self.segments):
+            segments.include(str(number), segment.contents())
+        for name, part in ("space", self.space.contents()), ("asked", self.settings.contents()), ("segments", segments):
+            contents.include(name, part)
+        return contents
+
+    @classmethod
+    def restore(cls, contents: Contents, verify: bool) -> Self:
+        space, parts = Space.restore(contents.part("space")), contents.part("segments")
+        named = contents.setting("named", bool)
+        numbers = range(parts.integer("count", 0, _MAX_SEGMENTS))
+        snapshot = cls(
+            space,
+            Settings.restore(contents.part("asked"), space.divergence),
+            tuple(Segment.restore(parts.part(str(number)), space, named, verify) for number in numbers),
+            named,
+            contents.integer("next_id", 0, 2**63),
+        )
+        contents.check(not verify or not has_repeats(snapshot.ids()), "an id is repeated")
+        return snapshot
+
+
+def _kind(named: bool) -> str:
+    return "string" if named else "integer"
+
+
+def unknown_ids(ids: np.ndarray, named: bool) -> InputError:
+    hint = f"Its ids are {_kind(named)}s." if (ids.dtype == object) != named else "Check them against its ids."
+    return InputError(f"These ids are not in the index: {listed(ids)}. {hint}")

@@ -1,0 +1,59 @@
+"""What stands behind an `Index`: one snapshot in memory, or a folder of shards."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.results import Neighbours
+from infoindex.data.rows import Rows
+from infoindex.divergences.space import Space
+from infoindex.hdf5 import file
+from infoindex.hdf5.atomic import StrPath
+from infoindex.hdf5.contents import Contents
+from infoindex.search.settings import Accuracy, Settings
+from infoindex.segments import report, searches
+from infoindex.segments.express import Express
+from infoindex.segments.snapshot import Snapshot
+
+
+class State(Protocol):
+    """An index at one moment. It never changes: `adding` and `removing` give the next one."""
+
+    @property
+    def space(self) -> Space: ...
+    @property
+    def settings(self) -> Settings: ...
+
+    def __len__(self) -> int: ...
+    def ids(self) -> np.ndarray: ...
+    def find(self, ids: np.ndarray) -> np.ndarray: ...
+    def locate(self, ids: np.ndarray) -> np.ndarray: ...
+    def rows_at(self, positions: np.ndarray) -> Rows: ...
+
+    def nearest(self, rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours: ...
+    def within(self, rows: Rows, radius: float, among: Any, threads: int | None) -> list[Neighbours]: ...
+    def effort_for(self, k: int, accuracy: Accuracy) -> int | None: ...
+    def describe(self) -> dict[str, Any]: ...
+
+    def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple["State", np.ndarray]: ...
+    def removing(self, given: Any, threads: int) -> "State": ...
+    def compacted(self, threads: int) -> "State": ...
+    def contents(self) -> Contents: ...
+    def save(self, path: StrPath) -> None: ...
+
+
+@dataclass(frozen=True)
+class SingleIndex(Snapshot):
+    """A snapshot as a `State`: an index that is one file, or none yet."""
+
+    express: Express = field(default_factory=Express, init=False, repr=False, compare=False)
+
+    nearest = searches.nearest
+    within = searches.within
+    effort_for = searches.effort_for
+    describe = report.describe
+
+    def save(self, path: StrPath) -> None:
+        file.write(path, "index", self.contents())

@@ -1,0 +1,59 @@
+"""Questions about stored items, answered through searches."""
+
+from typing import Any
+
+import numpy as np
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.ids import IdTable
+from infoindex.data.results import Contribution, Neighbours
+from infoindex.divergences.terms import terms
+from infoindex.errors import InputError
+from infoindex.search.settings import Accuracy
+from infoindex.segments.state import State
+from infoindex.support import checks, progress
+
+_BATCH = 8192  # stored rows that are copied to serve as queries at a time
+
+
+def neighbours_of(
+    state: State, ids: np.ndarray, k: int, among: Any = None, threads: int | None = None, **options: Any
+) -> Neighbours:
+    """An item is left out by its id, not by its value: its copies are its nearest neighbours."""
+    k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(state.settings, **options)
+    checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
+    positions, batches = state.locate(ids), []
+    with progress.task("Finding neighbours", len(ids)) as advance, progress.reporting(None):
+        for some in np.split(positions, range(_BATCH, len(ids), _BATCH)):
+            batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, among, threads))
+            advance(len(some))
+    found, values = map(np.concatenate, zip(*batches, strict=True))
+    is_self = found == ids[:, None]
+    columns = np.argsort(is_self, axis=1, kind="stable")[:, : min(k, found.shape[1] - int(is_self.any()))]
+    return Neighbours(np.take_along_axis(found, columns, 1), np.take_along_axis(values, columns, 1))
+
+
+def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:
+    from scipy.sparse import csr_matrix
+
+    ids = state.ids()
+    found, values = neighbours_of(state, ids, k, **options)
+    columns: np.ndarray = IdTable(ids).find(found.ravel()).reshape(found.shape)
+    if include_self:
+        columns, values = np.column_stack((np.arange(len(ids)), columns)), np.pad(values, ((0, 0), (1, 0)))
+    starts = np.arange(len(ids) + 1) * columns.shape[1]
+    return csr_matrix((values.ravel(), columns.ravel(), starts), shape=(len(ids), len(ids)))
+
+
+def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Contribution]:
+    space, top = state.space, checks.integer("top", top, 1, checks.MAX_WIDTH)
+    if space.whitening:
+        raise InputError("A Mahalanobis distance mixes its features, so it has no share for each. Compare the rows.")
+    if len(query) != 1:
+        raise InputError(f"explain takes one query, not {len(query):,}. Call it once for each.")
+    columns, parts, ours, theirs = terms(space.measure, space.rows(query), state.rows_at(state.locate(ids)))
+    places = space.features.match(query)
+    own_names = {} if places is None else dict(zip(places.tolist(), query.features or (), strict=True))
+    order = np.argsort(-parts, kind="stable")[:top]
+    names = [own_names[each] if each in own_names else space.features.name(each) for each in columns[order].tolist()]
+    return list(map(Contribution, names, parts[order].tolist(), ours[order].tolist(), theirs[order].tolist()))
