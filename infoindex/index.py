@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import Corpus
 from infoindex.data.ids import as_ids
 from infoindex.data.results import Contribution, Neighbours
 from infoindex.divergences.space import Space

@@ -14,8 +14,7 @@ import numpy as np
 
 import infoindex
 from infoindex import Index
-from infoindex.search.tuning import code_choices
-from infoindex.search.tuning import planner
+from infoindex.search.tuning import code_choices, planner
 
 FROZEN = Path(__file__).parent / "frozen"
 DENSE, WIDE, SPARSE = corpora.topics(1003, 37), corpora.topics(1003, 101), corpora.words(1003, 301)

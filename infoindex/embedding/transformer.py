@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import Corpus
 from infoindex.data.normalise import distributions
 from infoindex.data.rows import take
 from infoindex.embedding.distortion import Distortion, compare

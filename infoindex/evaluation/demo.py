@@ -14,7 +14,7 @@ from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.evaluation.measures import speed
 from infoindex.index import Index
-from infoindex.readers.text import count_texts
+from infoindex.readers.formats.text import count_texts
 from infoindex.support import progress
 
 LEAST_WORDS = 12  # a shorter docstring says too little to compare

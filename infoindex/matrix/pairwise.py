@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import Corpus
 from infoindex.data.features import Features, rearrange
 from infoindex.data.normalise import coordinates
 from infoindex.data.rows import Rows, entries_per_row, take, to_dense

@@ -1,4 +1,4 @@
-"""Reads the files that people have. `formats.py` lists the formats; `pipeline.py` is what they all go through."""
+"""Reads the files that people have. `registry.py` lists the formats; `pipeline.py` is what they all go through."""
 
 import os
 from collections.abc import Iterator, Sequence

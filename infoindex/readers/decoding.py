@@ -10,8 +10,9 @@ import numpy as np
 
 from infoindex.errors import InputError
 from infoindex.readers import code_pages
-from infoindex.readers.options import Options, flag
-from infoindex.readers.source import Source, once
+from infoindex.readers.options import Options
+from infoindex.readers.source import Source, cached
+from infoindex.support.messages import flag
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -71,8 +72,8 @@ def from_line(text: Iterable[Chunk], line: int) -> Iterator[Chunk]:
             yield Chunk(line, rest)
 
 
-@once
-def opening(source: Source, options: Options) -> list[Chunk]:
+@cached
+def first_chunks(source: Source, options: Options) -> list[Chunk]:
     """Enough of the start to tell the format and the layout."""
     result, count, size = [], 0, 0
     for chunk in from_line(chunks(source, options), options.skip_lines + 1):
@@ -84,10 +85,10 @@ def opening(source: Source, options: Options) -> list[Chunk]:
     return result
 
 
-@once
+@cached
 def first_lines(source: Source, options: Options) -> list[str]:
     """The first few lines that are not blank, stripped."""
-    found = chain.from_iterable(re.finditer(rb"\S.*", chunk.data) for chunk in opening(source, options))
+    found = chain.from_iterable(re.finditer(rb"\S.*", chunk.data) for chunk in first_chunks(source, options))
     return [text for match, _ in zip(found, range(200), strict=False) if (text := match[0].decode().strip())]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from infoindex.errors import InputError
-from infoindex.readers.options import flag, listed
+from infoindex.support.messages import flag, listed
 
 
 class Names:

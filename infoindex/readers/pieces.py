@@ -1,4 +1,4 @@
-"""Parsers give a corpus in pieces of whatever size suits them. Here pieces are joined, cut and turned."""
+"""Parsers give a corpus in pieces of whatever size suits them. Here pieces are concatenated, cut and turned."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from infoindex.errors import InputError
 from infoindex.support import checks
 
 
-class Shelf(NamedTuple):
+class RandomAccess(NamedTuple):
     """Stored rows that can be fetched from anywhere. A parser yields one and waits, with its file open."""
 
     rows: int
@@ -19,20 +19,20 @@ class Shelf(NamedTuple):
     fetch: Callable[[int, int, int], Iterator[Corpus]]  # (start, stop, most rows in a piece)
 
     @classmethod
-    def of(cls, rows: int, size: int, take: Callable[[slice], Corpus]) -> "Shelf":
+    def of(cls, rows: int, size: int, take: Callable[[slice], Corpus]) -> "RandomAccess":
         def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
             return (take(slice(first, min(first + step, stop))) for first in range(start, stop, step))
 
         return cls(rows, size, fetch)
 
 
-Pieces = Generator[Corpus | Shelf, None, None]
+Pieces = Generator[Corpus | RandomAccess, None, None]
 
 
-def fetched(pieces: Iterable[Corpus | Shelf], step: int | None = None) -> Iterator[Corpus]:
+def loaded(pieces: Iterable[Corpus | RandomAccess], step: int | None = None) -> Iterator[Corpus]:
     """The pieces, with shelves fetched `step` rows at a time, or whole."""
     for piece in pieces:
-        if isinstance(piece, Shelf):
+        if isinstance(piece, RandomAccess):
             count = min(step or piece.rows, piece.rows)
             size = piece.size * count // max(piece.rows, 1)
             checks.fits_in_memory(size, f"Reading {count:,} rows", "Build it in smaller shards, with --shard-size.")
@@ -41,7 +41,7 @@ def fetched(pieces: Iterable[Corpus | Shelf], step: int | None = None) -> Iterat
             yield piece
 
 
-def joined(pieces: Iterable[Corpus]) -> Corpus:
+def concatenated(pieces: Iterable[Corpus]) -> Corpus:
     parts = list(pieces)
     if not parts:
         raise InputError("It holds no items. Check that it is the right file, and was written in full.")
@@ -57,7 +57,7 @@ def joined(pieces: Iterable[Corpus]) -> Corpus:
     return replace(first, matrix=vstack([part.matrix for part in parts], format="csr"), ids=ids)
 
 
-def recut(pieces: Iterable[Corpus], rows: int) -> Iterator[Corpus]:
+def in_blocks(pieces: Iterable[Corpus], rows: int) -> Iterator[Corpus]:
     """The same rows in blocks of `rows`. The last block comes only once the pieces are used up."""
     held: list[Corpus] = []
     room = rows
@@ -65,12 +65,12 @@ def recut(pieces: Iterable[Corpus], rows: int) -> Iterator[Corpus]:
         start = 0
         while start < len(piece):
             if room == 0:
-                block, held, room = joined(held), [], rows
+                block, held, room = concatenated(held), [], rows
                 yield block
             count = min(room, len(piece) - start)
             held.append(piece if count == len(piece) else selected(piece, slice(start, start + count)))
             start, room = start + count, room - count
-    yield joined(held)
+    yield concatenated(held)
 
 
 def selected(corpus: Corpus, which: slice | np.ndarray) -> Corpus:
@@ -81,37 +81,8 @@ def selected(corpus: Corpus, which: slice | np.ndarray) -> Corpus:
     return replace(corpus, matrix=corpus.matrix[which], ids=ids)
 
 
-def turned(corpus: Corpus, noun: str = "items") -> Corpus:
+def transposed(corpus: Corpus, noun: str = "items") -> Corpus:
     """The columns as items."""
     matrix = corpus.matrix.T if isinstance(corpus.matrix, np.ndarray) else corpus.matrix.T.tocsr()
     features = None if corpus.ids is None else [str(name) for name in corpus.ids]
     return Corpus(matrix, corpus.features, features, notes=corpus.notes, noun=noun)
-
-
-def compressed(values: Any, indices: Any, starts: Any, shape: tuple[int, int], by_rows: bool = True) -> Any:
-    """A CSR array from the three arrays of a CSR or CSC matrix, which are checked before SciPy trusts them."""
-    from scipy.sparse import csc_array, csr_array
-
-    major, minor = shape if by_rows else shape[::-1]
-    if not (
-        values.dtype.kind in "biuf"
-        and indices.dtype.kind in "iu"
-        and starts.dtype.kind in "iu"
-        and starts.shape == (major + 1,)
-        and starts[0] == 0
-        and values.shape == indices.shape == (starts[-1],)
-        and (starts[1:] >= starts[:-1]).all()
-        and (len(indices) == 0 or 0 <= indices.min() <= indices.max() < minor)
-    ):
-        raise InputError("Its sparse matrix is damaged: the entries do not fit its shape. Save or fetch it again.")
-    if values.dtype == np.float16 or not values.dtype.isnative:
-        values = values.astype(np.float64)
-    return (csr_array if by_rows else csc_array)((values, indices, starts), shape=shape).tocsr()
-
-
-def from_entries(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
-    """A float64 CSR array. Entries at the same place are summed."""
-    from scipy.sparse import csr_array
-
-    places = [axis if axis.dtype == np.int32 else axis.astype(np.int64) for axis in map(np.asarray, (rows, columns))]
-    return csr_array((np.asarray(values, np.float64), tuple(places)), shape=shape)

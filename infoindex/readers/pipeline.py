@@ -11,68 +11,69 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_alike
 from infoindex.data.ids import RowNumbers
 from infoindex.errors import InputError
-from infoindex.readers import formats, limits
+from infoindex.readers import limits, registry
 from infoindex.readers.names import Names
-from infoindex.readers.options import Options, flag, listed
-from infoindex.readers.pieces import Shelf, fetched, joined, recut, selected, turned
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import RandomAccess, concatenated, in_blocks, loaded, selected, transposed
 from infoindex.readers.source import Source, opened
 from infoindex.support import checks
+from infoindex.support.messages import flag, listed
 
 
 def blocks(path: Any, options: Options, rows: int | None = None) -> Iterator[Corpus]:
     """The corpus in blocks of `rows`, or in one."""
     with opened(path) as source:
-        source, options, kind = formats.identify(source, options)
+        source, options, kind = registry.identify(source, options)
         with closing(kind.parse(source, options)) as parsed:
             if options.items in (None, kind.items):
-                pieces = fetched(parsed, rows)
+                pieces = loaded(parsed, rows)
             else:
-                pieces = iter([_turned(joined(fetched(parsed)), source)])
+                pieces = iter([_transposed(concatenated(loaded(parsed)), source)])
             if rows is None:
-                pieces = iter([joined(pieces)])
+                pieces = iter([concatenated(pieces)])
             told = 0
-            for block in recut(_tidied(pieces, source, options), rows or checks.MAX_ITEMS):
+            for block in in_blocks(_tidied(pieces, source, options), rows or checks.MAX_ITEMS):
                 yield replace(block, notes=tuple(source.notes[told:]))
                 told = len(source.notes)
 
 
 def count_rows(path: Any, options: Options) -> int | None:
-    with _shelf(path, options) as (_, shelf):
-        return None if shelf is None else shelf.rows
+    with _random_access(path, options) as (_, stored):
+        return None if stored is None else stored.rows
 
 
 def read_rows(path: Any, options: Options, start: int, stop: int) -> Corpus:
-    with _shelf(path, options) as (source, shelf):
-        if source is None or shelf is None:
+    with _random_access(path, options) as (source, stored):
+        if source is None or stored is None:
             raise InputError("This file can only be read from its start. Use read_blocks.")
-        start = checks.integer("start", start, 0, shelf.rows - 1)
-        stop = checks.integer("stop", stop, start + 1, shelf.rows)
-        part = joined(shelf.fetch(start, stop, stop - start))
+        start = checks.integer("start", start, 0, stored.rows - 1)
+        stop = checks.integer("stop", stop, start + 1, stored.rows)
+        part = concatenated(stored.fetch(start, stop, stop - start))
         (block,) = _tidied([part], source, options, start, may_be_empty=True)
         return replace(block, notes=tuple(source.notes))
 
 
 @contextmanager
-def _shelf(path: Any, options: Options) -> Iterator[tuple[Source | None, Shelf | None]]:
+def _random_access(path: Any, options: Options) -> Iterator[tuple[Source | None, RandomAccess | None]]:
     if hasattr(path, "read") or path == "-":
         yield None, None
         return
     with opened(path) as source:
-        source, options, kind = formats.identify(source, options)
-        if not kind.shelved or source.is_packed or options.items not in (None, kind.items):
+        source, options, kind = registry.identify(source, options)
+        if not kind.random_access or source.is_packed or options.items not in (None, kind.items):
             yield None, None
             return
         with closing(kind.parse(source, options)) as parsed:
             first = next(parsed, None)
-            yield source, first if isinstance(first, Shelf) else None
+            yield source, first if isinstance(first, RandomAccess) else None
 
 
-def _turned(corpus: Corpus, source: Source) -> Corpus:
+def _transposed(corpus: Corpus, source: Source) -> Corpus:
     count, width = corpus.matrix.shape
     limits.check_shape(width, count, source.size)
     if corpus.noun != "items":
         source.note(f"As --items asks, the {corpus.noun} are read as features; without it they are the items.")
-    return turned(corpus)
+    return transposed(corpus)
 
 
 def _tidied(

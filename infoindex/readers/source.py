@@ -123,7 +123,14 @@ def plain_name(name: str) -> str:
     return name.rpartition(".")[0] if name.lower().endswith(_PACKED_SUFFIXES) else name
 
 
-def once(find: Callable[[Source, Options], Found]) -> Callable[[Source, Options], Found]:
+def zip_members(source: Source) -> list[str]:
+    if not source.head.startswith(b"PK\3\4"):
+        return []
+    with limits.parsing("a zip archive"), limits.open_zip(source.plain) as archive:
+        return archive.namelist()
+
+
+def cached(find: Callable[[Source, Options], Found]) -> Callable[[Source, Options], Found]:
     """Keeps what `find` learns about a source, since many formats ask the same."""
 
     @wraps(find)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.corpus import Corpus, as_corpus
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import Corpus
 from infoindex.data.ids import IdTable, new_ids, refuse_repeats
 from infoindex.data.rows import Rows, stack, take
 from infoindex.divergences.space import Space

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.corpus import Corpus, as_corpus, is_sparse
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import Corpus, is_sparse
 from infoindex.errors import InputError
 from infoindex.readers import count_rows, read_blocks
 from infoindex.readers.names import Names
-from infoindex.readers.options import Options, listed
+from infoindex.readers.options import Options
 from infoindex.readers.pieces import selected
 from infoindex.shards.blocks import Part, Span
 from infoindex.shards.shard import stamp
+from infoindex.support.messages import listed
 
 _STEP = 16_384  # rows read at a time
 _log = logging.getLogger("infoindex")

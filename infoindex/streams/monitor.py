@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from infoindex.data.corpus import as_corpus, is_sparse
+from infoindex.data.conversion import as_corpus
+from infoindex.data.corpus import is_sparse
 from infoindex.errors import InputError
 from infoindex.streams import terms
 from infoindex.streams.counts import keyed_counts

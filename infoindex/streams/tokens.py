@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 from infoindex.errors import InputError
 from infoindex.readers import decoding
-from infoindex.readers.options import Options, listed
+from infoindex.readers.formats.text import words
+from infoindex.readers.options import Options
 from infoindex.readers.source import Source, naming
-from infoindex.readers.text import words
 from infoindex.support import progress
+from infoindex.support.messages import listed
 
 Splitter = Callable[[str], list[str]]
 

@@ -30,4 +30,4 @@ def small_chunks(monkeypatch):
     """Makes small files take the paths of large ones: many chunks, most of them offered to pyarrow."""
     monkeypatch.setattr("infoindex.readers.source._FIRST_CHUNK", 64)
     monkeypatch.setattr("infoindex.readers.source._LARGEST_CHUNK", 256)
-    monkeypatch.setattr("infoindex.readers.delimited.ARROW_BYTES", 0)
+    monkeypatch.setattr("infoindex.readers.tables.delimited.ARROW_BYTES", 0)

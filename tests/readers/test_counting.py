@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from infoindex import InputError, read
-from infoindex.readers.text import count_texts, words
+from infoindex.readers.formats.text import count_texts, words
 
 COUNTED = (["café", "cat", "the"], [[1, 0, 0], [0, 1, 2]])
 
@@ -32,8 +32,8 @@ def kmers_of(corpus, row):
 @pytest.mark.parametrize("fold_strands", [True, False])
 @pytest.mark.parametrize("k", [1, 4, 7, 15])
 def test_kmers_match_a_plain_count(k, fold_strands, saved, monkeypatch):
-    monkeypatch.setattr("infoindex.readers.kmers._WINDOWS", 50)
-    monkeypatch.setattr("infoindex.readers.sequences._BATCH", 300)
+    monkeypatch.setattr("infoindex.readers.formats.kmers._WINDOWS", 50)
+    monkeypatch.setattr("infoindex.readers.formats.sequences._BATCH", 300)
     generator = np.random.default_rng(k)
     sequences = ["".join(generator.choice(list("ACGTacgu" * 5 + "N"), size)) for size in (200, 0, 3, 120, 49, 0)]
     fasta = "".join(f">s{i}é remark\n{s[:60]}\n{s[60:]}\n" for i, s in enumerate(sequences))

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from infoindex import InputError
-from infoindex.data.corpus import as_corpus
+from infoindex.data.conversion import as_corpus
 from infoindex.data.frames import from_frame
 
 COLUMNS = {"site": ["007", "b"], "oak": [1, 0], "ash": [0.5, 2.0]}

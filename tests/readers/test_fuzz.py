@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from infoindex import InputError, read
-from infoindex.readers.formats import FORMATS
+from infoindex.readers.registry import FORMATS
 
 ROUNDS = int(os.environ.get("READER_FUZZ_ROUNDS", "120"))
 SEEDS = [
@@ -82,7 +82,7 @@ def test_pyarrow_and_the_row_parser_agree_on_damaged_tables(delimiter, small_chu
         options = {"missing_as_zero": generator.random() < 0.5, "rename_repeats": True}
         results = []
         for threshold in (0, np.inf):
-            monkeypatch.setattr("infoindex.readers.delimited.ARROW_BYTES", threshold)
+            monkeypatch.setattr("infoindex.readers.tables.delimited.ARROW_BYTES", threshold)
             result = outcome(data, options)
             results.append(result if isinstance(result, str) else seen(result))
         assert results[0] == results[1], data

@@ -97,8 +97,8 @@ def test_hdf5_data_must_be_in_the_file(kind, tmp_path):
 @pytest.mark.parametrize("kind", ["npy", "hdf5", "csv", "fasta"])
 def test_blocks_take_a_fraction_of_the_memory_of_the_whole(kind, tmp_path, monkeypatch):
     monkeypatch.setattr("infoindex.readers.source._LARGEST_CHUNK", 1 << 16)
-    monkeypatch.setattr("infoindex.readers.sequences._BATCH", 1 << 16)
-    monkeypatch.setattr("infoindex.readers.delimited.ARROW_BYTES", 0)
+    monkeypatch.setattr("infoindex.readers.formats.sequences._BATCH", 1 << 16)
+    monkeypatch.setattr("infoindex.readers.tables.delimited.ARROW_BYTES", 0)
     path, rows = tmp_path / "data.npy", np.ones((20_000, 136))
     if kind == "npy":
         np.save(path, rows)

@@ -205,7 +205,7 @@ def test_a_missing_file_is_named(tmp_path):
 @pytest.mark.parametrize(("delimiter", "decimal", "end"), [(",", ".", "\n"), (";", ",", "\r\n"), ("\t", ".", "\r")])
 def test_many_chunks_give_what_was_written(delimiter, decimal, end, has_arrow, saved, seen, small_chunks, monkeypatch):
     if not has_arrow:
-        monkeypatch.setattr("infoindex.readers.delimited.find_spec", lambda name: None)
+        monkeypatch.setattr("infoindex.readers.tables.delimited.find_spec", lambda name: None)
         monkeypatch.setitem(sys.modules, "pyarrow", None)
     values = np.random.default_rng(0).random((300, 4))
     values[:60] = np.ceil(values[:60] * 9)  # so that the decimal mark shows late

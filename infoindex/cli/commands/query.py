@@ -102,7 +102,7 @@ def _queries(
     if ids:
         yield index.rows(typed_ids(list(dict.fromkeys(ids)), index))
     if texts:
-        from infoindex.readers.text import count_texts
+        from infoindex.readers.formats.text import count_texts
 
         if index.features is None and index.counting is None:
             raise InputError("The features of this index have no names, so --text cannot match them. Give a file.")

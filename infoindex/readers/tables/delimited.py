@@ -9,17 +9,20 @@ from importlib.util import find_spec
 from itertools import islice
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.headings import TOTAL
+from infoindex.data.frames.long import Batch, pivot
+from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.readers import cells, decoding
-from infoindex.readers.cells import Row
+from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk
-from infoindex.readers.headings import TOTAL
-from infoindex.readers.layout import Batch, Layout, find_layout
-from infoindex.readers.long import pivot
-from infoindex.readers.numbers import Numbers, is_number
-from infoindex.readers.options import Options, flag
+from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source
+from infoindex.readers.tables import cells
+from infoindex.readers.tables.cells import Row
+from infoindex.readers.tables.layout import Layout, find_layout
+from infoindex.readers.tables.numbers import Numbers
+from infoindex.support.messages import flag
 
 ARROW_BYTES = 1 << 21  # in a smaller file, importing pyarrow costs more than it saves
 _BATCH_CELLS = 1 << 17
@@ -58,7 +61,7 @@ def batches(source: Source, options: Options, layout: Layout) -> Iterator[Batch]
             break
     else:
         return
-    from infoindex.readers import arrow_csv
+    from infoindex.readers.tables import arrow_csv
 
     assumed = numbers.decimal
     attempts = arrow_csv.attempts(text, layout, assumed, options.missing_as_zero)

@@ -1,13 +1,20 @@
 """Long tables: one row for each (item, feature, count)."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
-from infoindex.readers.layout import Batch
-from infoindex.readers.pieces import from_entries
+from infoindex.data.sparse import from_entries
+
+
+class Batch(NamedTuple):
+    """Some parsed rows."""
+
+    labels: list[list[str]]  # one list for each column of names
+    matrix: np.ndarray
+    picks: list[np.ndarray] | None = None  # if given, `labels` are distinct names, and these say which each row has
 
 
 def pivot(batches: Iterable[Batch]) -> Corpus:

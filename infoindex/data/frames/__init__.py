@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.arrow import from_arrow
+from infoindex.data.frames.roles import SAMPLE_ROWS, as_text, assemble, assign_roles
 from infoindex.errors import InputError
-from infoindex.readers.parquet import from_arrow
-from infoindex.readers.roles import SAMPLE_ROWS, as_text, assemble, assign_roles
 
 _KINDS = {"i": "integer", "u": "integer", "b": "real", "f": "real", "O": "text", "S": "text", "U": "text"}
 

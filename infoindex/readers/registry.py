@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from infoindex.errors import InputError
-from infoindex.readers import (
+from infoindex.readers.formats import (
     arrays,
-    delimited,
     hdf5,
     mallet,
     microbiome,
@@ -15,14 +14,15 @@ from infoindex.readers import (
     parquet,
     sequences,
     single_cell,
-    spreadsheets,
     text,
     triples,
 )
-from infoindex.readers.options import Options, flag
+from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source
+from infoindex.readers.tables import delimited, spreadsheets
 from infoindex.support import checks
+from infoindex.support.messages import flag
 
 
 class Format(NamedTuple):
@@ -30,7 +30,7 @@ class Format(NamedTuple):
     parse: Callable[[Source, Options], Pieces]  # gives the items as rows, however the file has them
     options: tuple[str, ...] = ()  # that it takes, besides those for every format
     items: str = "rows"  # where the file has its items
-    shelved: bool = False  # whether it may offer random access
+    random_access: bool = False  # whether it may offer random access
 
 
 def _only_by_name(source: Source, options: Options) -> bool:
@@ -48,13 +48,15 @@ _KMERS = ("kmer", "fold_strands")
 
 # The first to recognise a file reads it, so the specific come before the general, and binary before text.
 FORMATS = {
-    "npy": Format(arrays.is_npy, arrays.parse_npy, shelved=True),
+    "npy": Format(arrays.is_npy, arrays.parse_npy, random_access=True),
     "npz": Format(arrays.is_npz, arrays.parse_npz, ("table",)),
-    "parquet": Format(parquet.recognise, parquet.parse, ("missing_as_zero", "names", "skip_columns"), shelved=True),
-    "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), shelved=True),
-    "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", shelved=True),
-    "biom": Format(microbiome.is_biom, microbiome.parse_biom, (), "columns", shelved=True),
-    "hdf5": Format(hdf5.recognise, hdf5.parse, ("table",), shelved=True),
+    "parquet": Format(
+        parquet.recognise, parquet.parse, ("missing_as_zero", "names", "skip_columns"), random_access=True
+    ),
+    "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), random_access=True),
+    "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", random_access=True),
+    "biom": Format(microbiome.is_biom, microbiome.parse_biom, (), "columns", random_access=True),
+    "hdf5": Format(hdf5.recognise, hdf5.parse, ("table",), random_access=True),
     "fasta": Format(sequences.is_fasta, sequences.parse, _KMERS),
     "fastq": Format(sequences.is_fastq, sequences.parse, _KMERS),
     "jsonl": Format(text.is_json, text.parse_json, ("field",)),

@@ -3,11 +3,12 @@
 import re
 from itertools import pairwise
 
+from infoindex.data.frames.headings import ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
+from infoindex.data.frames.numerals import is_number, is_word
 from infoindex.errors import InputError
-from infoindex.readers.cells import Row
-from infoindex.readers.headings import ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
-from infoindex.readers.numbers import is_number, is_word
-from infoindex.readers.options import Options, flag, listed
+from infoindex.readers.options import Options
+from infoindex.readers.tables.cells import Row
+from infoindex.support.messages import flag, listed
 
 
 class Columns:

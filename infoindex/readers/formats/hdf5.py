@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.sparse import compressed
 from infoindex.errors import InputError
-from infoindex.readers import arrays, limits
+from infoindex.readers import limits
+from infoindex.readers.formats import arrays
 from infoindex.readers.options import Options
-from infoindex.readers.pieces import Pieces, Shelf, compressed
-from infoindex.readers.source import Source, once
+from infoindex.readers.pieces import Pieces, RandomAccess
+from infoindex.readers.source import Source, cached
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 _MOST_OBJECTS = 10_000
@@ -22,8 +24,8 @@ def recognise(source: Source, options: Options) -> bool:
     return any(source.head.startswith(_MAGIC, start) for start in (0, 512, 1024, 2048))
 
 
-@once
-def top_names(source: Source, options: Options) -> set[str]:
+@cached
+def root_names(source: Source, options: Options) -> set[str]:
     """The names in the root group, which tell what wrote the file."""
     if not recognise(source, options):
         return set()
@@ -48,7 +50,7 @@ def parse(source: Source, options: Options) -> Pieces:
             ids = arrays.as_names(fitting["ids"][span]) if "ids" in fitting else None
             return Corpus(table[span] if table.ndim == 2 else table[:].reshape(1, width), ids, features)
 
-        yield shelf(count, table.nbytes, take)
+        yield random_access(count, table.nbytes, take)
 
 
 @contextmanager
@@ -59,12 +61,12 @@ def opened(source: Source) -> Iterator[Any]:
         yield file
 
 
-def shelf(rows: int, size: int, take: Callable[[slice], Corpus]) -> Shelf:
+def random_access(rows: int, size: int, take: Callable[[slice], Corpus]) -> RandomAccess:
     def guarded(span: slice) -> Corpus:
         with limits.parsing("a sound HDF5 file"):
             return take(span)
 
-    return Shelf.of(rows, size, guarded)
+    return RandomAccess.of(rows, size, guarded)
 
 
 def member(group: Any, path: str) -> Any:

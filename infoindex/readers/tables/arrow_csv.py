@@ -10,11 +10,13 @@ import numpy as np
 import pyarrow
 from pyarrow import csv
 
-from infoindex.readers import cells, decoding
+from infoindex.data.frames.arrow import to_matrix
+from infoindex.data.frames.long import Batch
+from infoindex.data.frames.numerals import MISSING
+from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk
-from infoindex.readers.layout import Batch, Layout
-from infoindex.readers.numbers import MISSING
-from infoindex.readers.parquet import to_matrix
+from infoindex.readers.tables import cells
+from infoindex.readers.tables.layout import Layout
 
 _QUOTED_WORDS = re.compile(rb'"(?<![^ \n]")[^"\n]*"(?![^ \n])')
 _MOST_THREADS = 8  # one thread decodes the text for all, and keeps about this many busy

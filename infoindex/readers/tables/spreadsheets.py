@@ -8,16 +8,17 @@ from itertools import chain
 from typing import Any
 
 from infoindex.errors import require
-from infoindex.readers import arrays, limits
+from infoindex.readers import limits
+from infoindex.readers.choice import choose
 from infoindex.readers.options import Options
-from infoindex.readers.source import Source
+from infoindex.readers.source import Source, zip_members
 
 _CELL_BYTES = 32  # that calamine takes for each place in the rectangle that a sheet's cells span
 _CELL_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 
 
 def recognise(source: Source, options: Options) -> bool:
-    return "xl/workbook.xml" in arrays.zip_members(source)
+    return "xl/workbook.xml" in zip_members(source)
 
 
 def as_text(source: Source, options: Options) -> Source:
@@ -27,7 +28,7 @@ def as_text(source: Source, options: Options) -> Source:
         workbook = calamine.CalamineWorkbook.from_filelike(file)
         sheets = {name: sheet for name in workbook.sheet_names if (sheet := workbook.get_sheet_by_name(name)).height}
         numeric = (name for name, sheet in sheets.items() if _holds_numbers(sheet))
-        name = arrays.choose(list(sheets), "sheet", source, options, usual=chain(numeric, sheets))
+        name = choose(list(sheets), "sheet", source, options, usual=chain(numeric, sheets))
         return source.spooled(_lines(sheets[name].to_python(skip_empty_area=False)))
 
 

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
-from infoindex.readers import arrays, cells, decoding, delimited, hdf5, limits
-from infoindex.readers.cells import Row
-from infoindex.readers.layout import Layout
-from infoindex.readers.numbers import Numbers
-from infoindex.readers.options import RANKS, Options, flag, listed
-from infoindex.readers.pieces import Pieces, fetched, from_entries, joined, selected, turned
+from infoindex.readers import decoding, limits
+from infoindex.readers.choice import choose
+from infoindex.readers.formats import hdf5
+from infoindex.readers.options import RANKS, Options
+from infoindex.readers.pieces import Pieces, concatenated, loaded, selected, transposed
 from infoindex.readers.source import Source
+from infoindex.readers.tables import cells, delimited
+from infoindex.readers.tables.cells import Row
+from infoindex.readers.tables.layout import Layout
+from infoindex.readers.tables.numbers import Numbers
+from infoindex.support.messages import flag, listed
 
 _BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
 _QIIME_CORNER = re.compile(r"(?i)#\s*(otu|feature|asv)[ _]?id|#\s*constructed from biom file")
@@ -27,7 +32,7 @@ _RANK_LETTERS = dict(zip(RANKS, ("kd", "p", "c", "o", "f", "g", "s", "t"), stric
 
 def is_biom(source: Source, options: Options) -> bool:
     if hdf5.recognise(source, options):
-        return {"observation", "sample"} <= hdf5.top_names(source, options)
+        return {"observation", "sample"} <= hdf5.root_names(source, options)
     start = " ".join(decoding.first_lines(source, options))
     return start.startswith("{") and (bool(_BIOM_KEY.search(start)) or source.suffix == ".biom")
 
@@ -41,7 +46,7 @@ def parse_biom(source: Source, options: Options) -> Pieces:
     with hdf5.opened(source) as file:
         samples, features = hdf5.member(file, "sample/ids"), hdf5.texts(hdf5.member(file, "observation/ids"))
         size, rows = hdf5.sparse_rows(hdf5.member(file, "sample/matrix"), (len(samples), len(features)))
-        yield hdf5.shelf(
+        yield hdf5.random_access(
             len(samples), size, lambda span: Corpus(rows(span), hdf5.texts(samples, span), features, noun="samples")
         )
 
@@ -69,7 +74,7 @@ def is_qiime(source: Source, options: Options) -> bool:
 
 
 def parse_qiime(source: Source, options: Options) -> Pieces:
-    yield turned(_taxa(source, options), "samples")
+    yield transposed(_taxa(source, options), "samples")
 
 
 def is_metaphlan(source: Source, options: Options) -> bool:
@@ -97,12 +102,14 @@ def parse_metaphlan(source: Source, options: Options) -> Pieces:
         source.note(f"Left out the rows that have no rank: {listed(unranked)}.")
     if table.features in (["relative_abundance"], ["Metaphlan2_Analysis"]):  # one profile, which has no name inside
         table = replace(table, features=[source.plain_name.removesuffix(".txt")])
-    yield turned(selected(table, kept), "samples")
+    yield transposed(selected(table, kept), "samples")
 
 
 def _taxa(source: Source, options: Options) -> Corpus:
     """A wide table with one named taxon a row."""
-    return joined(fetched(delimited.parse(source, replace(options, format="table", names=options.names is not False))))
+    return concatenated(
+        loaded(delimited.parse(source, replace(options, format="table", names=options.names is not False)))
+    )
 
 
 def is_mothur(source: Source, options: Options) -> bool:
@@ -129,7 +136,7 @@ def parse_mothur(source: Source, options: Options) -> Pieces:
         rows = chain([first], (row for _, row in chosen))
         for (ids,), matrix, _ in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
             yield Corpus(matrix, ids, layout.features, noun="samples")
-    arrays.choose(list(labels), "label", source, options, usual=labels)
+    choose(list(labels), "label", source, options, usual=labels)
 
 
 def _is_mothur_header(row: Row) -> bool:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError, require
 from infoindex.readers import decoding
-from infoindex.readers.kmers import Kmers
-from infoindex.readers.options import Options, listed
-from infoindex.readers.pieces import Pieces, from_entries
+from infoindex.readers.formats.kmers import Kmers
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
+from infoindex.support.messages import listed
 
 _SUFFIXES = (".fa", ".fasta", ".fna", ".ffn", ".fas", ".fq", ".fastq")
 _BATCH = 1 << 22  # bases, or cells of a dense result

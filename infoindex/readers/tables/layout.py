@@ -3,16 +3,15 @@
 from collections import Counter
 from typing import NamedTuple
 
-import numpy as np
-
+from infoindex.data.frames.headings import TOTAL
+from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.readers.cells import sample
-from infoindex.readers.columns import Columns
-from infoindex.readers.header import Top, find_top
-from infoindex.readers.headings import TOTAL
-from infoindex.readers.numbers import is_number
-from infoindex.readers.options import Options, flag, listed
+from infoindex.readers.options import Options
 from infoindex.readers.source import Source
+from infoindex.readers.tables.cells import sample
+from infoindex.readers.tables.columns import Columns
+from infoindex.readers.tables.header import TableStart, find_start
+from infoindex.support.messages import flag, listed
 
 
 class Layout(NamedTuple):
@@ -33,19 +32,11 @@ class Layout(NamedTuple):
         return f"Line {line:,}, column {column + 1:,}{heading}"
 
 
-class Batch(NamedTuple):
-    """Some parsed rows."""
-
-    labels: list[list[str]]  # one list for each of `Layout.labels`
-    matrix: np.ndarray
-    picks: list[np.ndarray] | None = None  # if given, `labels` are distinct names, and these say which each row has
-
-
 def find_layout(source: Source, options: Options) -> Layout:
     delimiter, rows = sample(source, options)
     if not rows:
         raise InputError("It is empty. Check that it is the right file, and was written in full.")
-    top = find_top(sample(source, options), source, options)
+    top = find_start(sample(source, options), source, options)
     headings, width = _headings(top, source, options)
     columns = Columns(top.body, headings, width, options)
     labels, values = columns.as_long() or columns.as_wide()
@@ -68,7 +59,7 @@ def find_layout(source: Source, options: Options) -> Layout:
     return layout
 
 
-def _headings(top: Top, source: Source, options: Options) -> tuple[list[str] | None, int]:
+def _headings(top: TableStart, source: Source, options: Options) -> tuple[list[str] | None, int]:
     """One heading for each column, and the number of columns."""
     lengths = Counter(len(row.cells) for row in top.body)
     usual = max(lengths, key=lambda length: (lengths[length], length == len(top.body[0].cells)))

@@ -7,23 +7,26 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
-from infoindex.readers import arrays, decoding, hdf5, triples
-from infoindex.readers.options import Options, flag, listed
+from infoindex.readers import decoding
+from infoindex.readers.choice import choose
+from infoindex.readers.formats import arrays, hdf5, triples
+from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
+from infoindex.support.messages import flag, listed
 
 _SPARSE_ATTRIBUTES = (("encoding-type", "h5sparse_format"), ("shape", "h5sparse_shape"))  # anndata's, and its old
 _OLD_NAMES = ("genes", "gene_names")  # Cell Ranger 2's
 
 
 def is_h5ad(source: Source, options: Options) -> bool:
-    return {"obs", "var"} <= hdf5.top_names(source, options)
+    return {"obs", "var"} <= hdf5.root_names(source, options)
 
 
 def parse_h5ad(source: Source, options: Options) -> Pieces:
     with hdf5.opened(source) as file:
         paths = _matrices(file)
-        path = paths[arrays.choose(list(paths), "matrix", source, options, usual=("X",))]
+        path = paths[choose(list(paths), "matrix", source, options, usual=("X",))]
         stored, cells = hdf5.member(file, path), _frame_index(file, "obs")
         genes = hdf5.texts(_frame_index(file, "raw/var" if path == "raw/X" else "var"))
         shape = (cells.shape[0], len(genes))
@@ -34,7 +37,9 @@ def parse_h5ad(source: Source, options: Options) -> Pieces:
             size, rows = hdf5.sparse_rows(stored, shape, by_rows="csr" in str(layout))
         if tuple(declared) != shape:
             raise InputError(f"Its matrix does not fit its {shape[0]:,} cells and {shape[1]:,} genes. Save it again.")
-        yield hdf5.shelf(shape[0], size, lambda span: Corpus(rows(span), hdf5.texts(cells, span), genes, noun="cells"))
+        yield hdf5.random_access(
+            shape[0], size, lambda span: Corpus(rows(span), hdf5.texts(cells, span), genes, noun="cells")
+        )
 
 
 def _matrices(file: Any) -> dict[str, str]:
@@ -76,7 +81,7 @@ def parse_tenx(source: Source, options: Options) -> Pieces:
     path = source.path
     if path.is_dir():
         files = _matrix_files(path)
-        path = files[arrays.choose(list(files), "10x matrix", source, Options() if len(files) == 1 else options)]
+        path = files[choose(list(files), "10x matrix", source, Options() if len(files) == 1 else options)]
         options = options if len(files) == 1 else Options(encoding=options.encoding)
     barcodes = [row[0] for row in _listing(source, _beside(path, "barcodes"), options)]
     genes = _listing(source, _beside(path, "features") or _beside(path, "genes"), options)
@@ -94,7 +99,7 @@ def parse_tenx(source: Source, options: Options) -> Pieces:
 def _tenx_hdf5(source: Source, options: Options) -> Pieces:
     with hdf5.opened(source) as file:
         genomes = _genomes(file)
-        group = hdf5.member(file, arrays.choose(genomes, "genome", source, Options() if len(genomes) == 1 else options))
+        group = hdf5.member(file, choose(genomes, "genome", source, Options() if len(genomes) == 1 else options))
         paths = ("features/id", "features/name", "features/feature_type")
         columns = [hdf5.texts(hdf5.member(group, p)) for p in (paths if "features" in list(group) else _OLD_NAMES)]
         genes, barcodes = list(zip(*columns, strict=True)), hdf5.member(group, "barcodes")
@@ -105,7 +110,7 @@ def _tenx_hdf5(source: Source, options: Options) -> Pieces:
             matrix = rows(span) if kept is None else rows(span)[:, kept]
             return Corpus(matrix, hdf5.texts(barcodes, span), names, noun="cells")
 
-        yield hdf5.shelf(len(barcodes), size, take)
+        yield hdf5.random_access(len(barcodes), size, take)
 
 
 def _genomes(file: Any) -> list[str]:
@@ -120,7 +125,7 @@ def _features(genes: list[Any], source: Source, options: Options) -> tuple[list[
     types = [gene[2] if len(gene) > 2 else "Gene Expression" for gene in genes]
     kept = None
     if options.table is not None or len(set(types)) > 1:
-        wanted = arrays.choose(list(dict.fromkeys(types)), "feature type", source, options, usual=("Gene Expression",))
+        wanted = choose(list(dict.fromkeys(types)), "feature type", source, options, usual=("Gene Expression",))
         kept = np.flatnonzero(np.array(types) == wanted)
         genes = [genes[i] for i in kept]
     names: list[str] = []

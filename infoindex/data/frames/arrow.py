@@ -1,77 +1,20 @@
-"""Parquet files and Arrow tables."""
+"""Arrow tables as a `Corpus`, whether they are in memory or come from a Parquet file."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
-from infoindex.errors import InputError, require
-from infoindex.readers import limits
-from infoindex.readers.headings import ID
-from infoindex.readers.options import Options, flag, listed
-from infoindex.readers.pieces import Pieces, Shelf
-from infoindex.readers.roles import SAMPLE_ROWS, Roles, assemble, assign_roles
-from infoindex.readers.source import Source
-
-_BATCH_BYTES = 1 << 25
-
-
-def recognise(source: Source, options: Options) -> bool:
-    return source.head.startswith(b"PAR1") and (source.head[4:5] == b"\x15" or b"\0" in source.head)
-
-
-def parse(source: Source, options: Options) -> Pieces:
-    with _opened(source) as file:
-        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
-        if starts[-1] == 0:
-            return
-        entries = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
-        size = 8 * max(entries, starts[-1] * file.metadata.num_columns)
-        limits.check_declared(size, source.size, f"{starts[-1]:,} rows")
-        limits.check_declared(sum(group.total_byte_size for group in groups), source.size, "row groups")
-        columns = _Columns(next(file.iter_batches(SAMPLE_ROWS)), options)
-        if len(columns.roles.labels) == 2:
-            yield columns.corpus(file.read(), 0)
-            return
-
-    def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
-        step = min(step, max(256, _BATCH_BYTES * starts[-1] // size))
-        with _opened(source) as file:
-            for row, batch in _batches(file, starts, start, stop, step):
-                yield columns.corpus(batch, row)
-
-    yield Shelf(starts[-1], size, fetch)
-
-
-@contextmanager
-def _opened(source: Source) -> Iterator[Any]:
-    """Buffered reads keep memory bounded even if all rows are in one group."""
-    parquet = require("pyarrow.parquet", "tables", "Reading Parquet")
-    with (
-        limits.parsing("a Parquet file"),
-        parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
-    ):
-        yield file
-
-
-def _batches(file: Any, starts: list[int], start: int, stop: int, step: int) -> Iterator[tuple[int, Any]]:
-    """The rows from `start` up to `stop`, in batches with their first row's number. Groups begin at `starts`."""
-    for group, row in enumerate(starts[:-1]):
-        if row < stop and starts[group + 1] > start:
-            for batch in file.iter_batches(step, [group]):
-                if row + len(batch) > start:
-                    yield max(row, start), batch[max(start - row, 0) : stop - row]
-                row += len(batch)
-                if row >= stop:
-                    break
+from infoindex.data.frames.headings import ID
+from infoindex.data.frames.roles import SAMPLE_ROWS, Roles, assemble, assign_roles
+from infoindex.errors import InputError
+from infoindex.support.messages import flag, listed
 
 
 def from_arrow(table: Any) -> Corpus:
-    return _Columns(table[:SAMPLE_ROWS], Options()).corpus(table, 0)
+    return ArrowColumns(table[:SAMPLE_ROWS]).corpus(table, 0)
 
 
 def to_matrix(table: Any, dtype: np.dtype) -> np.ndarray:
@@ -85,18 +28,20 @@ def to_matrix(table: Any, dtype: np.dtype) -> np.ndarray:
     return matrix
 
 
-class _Columns:
+class ArrowColumns:
     """The roles of a table's columns, as found from its first rows."""
 
-    def __init__(self, first: Any, options: Options) -> None:
+    def __init__(
+        self, first: Any, skip_columns: Sequence[str] = (), has_names: bool | None = None, missing_as_zero: bool = False
+    ) -> None:
         names = first.schema.names
-        if unknown := sorted(set(options.skip_columns).difference(names)):
+        if unknown := sorted(set(skip_columns).difference(names)):
             raise InputError(f"It has no column {listed(unknown)} to skip. Its columns are {listed(names)}.")
         index = [names.index(name) for name in _pandas_index(first.schema) if name in names]
         # pandas also saves the row numbers that filtering left; a column of names is then the better id.
         numbering = [i for i in index if names[i].startswith("__index") and _kind(first.schema.types[i]) == "integer"]
         self.index = [i for i in index if i not in numbering]
-        skipped = set(options.skip_columns)
+        skipped = set(skip_columns)
         self.kept = [i for i, name in enumerate(names) if name not in skipped and i not in index]
         headings, types = [names[i] for i in self.kept], first.schema.types
         kinds = [_kind(types[i]) for i in self.kept]
@@ -106,13 +51,13 @@ class _Columns:
             self.width = len(first.column(self.kept[self.roles.values[0]])[0].as_py() or ())
         else:
             self.roles = assign_roles(
-                headings, kinds, lambda i: first.column(self.kept[i]).to_pylist(), bool(self.index), options.names
+                headings, kinds, lambda i: first.column(self.kept[i]).to_pylist(), bool(self.index), has_names
             )
         self.index = self.index or numbering
         self.features = None if self.is_vector else [headings[i] for i in self.roles.values]
         if self.features == list(map(str, range(len(self.roles.values)))) and first.schema.metadata:
             self.features = None  # pandas' default headings
-        self.missing_as_zero = options.missing_as_zero
+        self.missing_as_zero = missing_as_zero
 
     def corpus(self, table: Any, first_row: int) -> Corpus:
         numbers = table.select([self.kept[i] for i in self.roles.values])

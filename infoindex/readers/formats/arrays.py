@@ -1,17 +1,19 @@
 """NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import IO, Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.sparse import compressed, from_entries
 from infoindex.errors import InputError
 from infoindex.readers import limits
-from infoindex.readers.options import Options, flag, listed
-from infoindex.readers.pieces import Pieces, Shelf, compressed, from_entries
-from infoindex.readers.source import Source
+from infoindex.readers.choice import choose
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces, RandomAccess
+from infoindex.readers.source import Source, zip_members
 
 _USUAL_NAMES = ("train", "X", "x", "data", "matrix", "counts")  # "train" is the corpus of ann-benchmarks
 
@@ -25,13 +27,6 @@ def is_npz(source: Source, options: Options) -> bool:
     return bool(members) and all(name.endswith(".npy") for name in members)
 
 
-def zip_members(source: Source) -> list[str]:
-    if not source.head.startswith(b"PK\3\4"):
-        return []
-    with limits.parsing("a zip archive"), limits.open_zip(source.plain) as archive:
-        return archive.namelist()
-
-
 def parse_npy(source: Source, options: Options) -> Pieces:
     with limits.parsing("a .npy file"), source.plain.open("rb") as file:
         shape, dtype = _header(file, source.plain.stat().st_size)
@@ -43,7 +38,7 @@ def parse_npy(source: Source, options: Options) -> Pieces:
             array = np.load(source.plain, mmap_mode=None if whole else "r", allow_pickle=False).reshape(count, width)
             return Corpus(array if whole else np.array(array[span]))
 
-    yield Shelf.of(count, count * width * dtype.itemsize, take)
+    yield RandomAccess.of(count, count * width * dtype.itemsize, take)
 
 
 def parse_npz(source: Source, options: Options) -> Pieces:
@@ -86,24 +81,6 @@ def choose_array(arrays: Mapping[str, tuple[tuple[int, ...], np.dtype]], source:
     """The name of the array to read, from the shapes and types of all."""
     tables = [name for name, (shape, dtype) in arrays.items() if len(shape) == 2 and dtype.kind in "biuf"]
     return choose(list(arrays) if options.table or not tables else tables, "array", source, options, _USUAL_NAMES)
-
-
-def choose(names: Sequence[str], what: str, source: Source, options: Options, usual: Iterable[str] = ()) -> str:
-    """The one of `names` that the `table` option asks for; without it, the only one or the first of `usual`."""
-    if options.table is not None:
-        if options.table.removeprefix("/") not in names:
-            raise InputError(f"It has no {what} {options.table!r}. Choose from: {listed(names, 20) or 'none'}.")
-        return options.table.removeprefix("/")
-    if not names:
-        raise InputError(f"It holds no {what} with data. Check that it is the right file.")
-    if len(names) == 1:
-        return names[0]
-    for name in usual:
-        if name in names:
-            others = listed([other for other in names if other != name])
-            source.note(f"Read the {what} {name!r}. {flag('table', 'NAME')} picks another: {others}.")
-            return name
-    raise InputError(f"It holds more than one {what}: {listed(names, 20)}. Choose with {flag('table', 'NAME')}.")
 
 
 def fitting_names(arrays: Mapping[str, Any], shape: tuple[int, int], source: Source) -> dict[str, Any]:

@@ -14,13 +14,16 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_counting
+from infoindex.data.frames.numerals import is_number
+from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
-from infoindex.readers import decoding, limits, sequences
-from infoindex.readers.numbers import is_number
-from infoindex.readers.options import Options, flag, listed
-from infoindex.readers.pieces import Pieces, from_entries
+from infoindex.readers import decoding, limits
+from infoindex.readers.formats import sequences
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming
 from infoindex.support import progress
+from infoindex.support.messages import flag, listed
 
 _COUNTING = {"kind": "words", "version": 1}
 _ASCII_WORD = re.compile(r"[a-z0-9]+")

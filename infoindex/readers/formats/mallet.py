@@ -8,15 +8,17 @@ from itertools import islice
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.readers import cells, delimited
-from infoindex.readers.cells import Row
-from infoindex.readers.layout import Layout
-from infoindex.readers.numbered import Pairs, numbered
-from infoindex.readers.numbers import Numbers, is_number
-from infoindex.readers.options import Options, flag
-from infoindex.readers.pieces import Pieces, joined
+from infoindex.readers.formats.numbered import Pairs, numbered
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces, concatenated
 from infoindex.readers.source import Source
+from infoindex.readers.tables import cells, delimited
+from infoindex.readers.tables.cells import Row
+from infoindex.readers.tables.layout import Layout
+from infoindex.readers.tables.numbers import Numbers
+from infoindex.support.messages import flag
 
 _HEADER = re.compile(r"(?i)#\s*doc\s+(name|source)\s+topic\s+proportion")
 _WHOLE = re.compile(r"[0-9]{1,9}")
@@ -62,7 +64,7 @@ def parse(source: Source, options: Options) -> Pieces:
         width = max(len(sampled[0].cells), 3)
         layout = Layout(delimiter, start, width, width, None, [1], list(range(2, width)))
         batches = delimited.by_rows(rows, layout, numbers)
-        corpus = joined(Corpus(matrix, ids, noun="documents") for (ids,), matrix, _ in batches)
+        corpus = concatenated(Corpus(matrix, ids, noun="documents") for (ids,), matrix, _ in batches)
     if len(set(corpus.ids or ())) < len(corpus) and not options.rename_repeats:
         source.note(f"Its names repeat, so documents go by their numbers. {flag('rename_repeats')} keeps the names.")
         corpus = replace(corpus, ids=counters)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
 from infoindex.readers import decoding
-from infoindex.readers.options import Options, flag
-from infoindex.readers.pieces import Pieces, from_entries
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming
 from infoindex.support import checks
+from infoindex.support.messages import flag
 
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _PAIR = re.compile(rf"\d{{1,10}}+:{_NUMBER}", re.A)

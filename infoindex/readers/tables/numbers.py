@@ -1,4 +1,4 @@
-"""Numbers as people write them: with decimal commas, thousands separators or a percent sign."""
+"""Converts a table's cells to numbers. They may have decimal commas, thousands separators or a percent sign."""
 
 import re
 from array import array
@@ -6,48 +6,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from infoindex.data.frames.numerals import GRAMMARS, SPACERS, is_missing, is_number
 from infoindex.errors import InputError
-from infoindex.readers.options import Options, flag
+from infoindex.readers.options import Options
 from infoindex.readers.source import Source
+from infoindex.support.messages import flag
 
-MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "–", "."))
-_SPACERS = " \xa0\u202f\u2009'’"
-
-
-def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
-    grouped = (
-        rf"[1-9]\d{{0,2}}(?:[{grouping}{_SPACERS}]\d{{3}})+|[1-9]\d?(?:{re.escape(grouping)}\d\d)+[{grouping}]\d{{3}}"
-    )
-    return re.compile(
-        rf"[-+−]?(?:(?:{grouped}|\d++)(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d++)?(?:[ \xa0]?%)?", re.A
-    )
-
-
-_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PYTHON = {
-    ".": str.maketrans("−", "-", ",%" + _SPACERS),
-    ",": str.maketrans("−,", "-.", ".%" + _SPACERS),
+    ".": str.maketrans("−", "-", ",%" + SPACERS),
+    ",": str.maketrans("−,", "-.", ".%" + SPACERS),
 }
 _UNUSUAL = {mark: re.compile(rf"[^-+0-9eE\n{mark or ''}]") for mark in (None, ".", ",")}
 
 Place = Callable[[int, int], str]  # names the cell at (row, column) of a batch
-
-
-def is_number(cell: str) -> bool:
-    """Whether `cell` is a number with either decimal mark."""
-    return bool(_GRAMMARS["."].fullmatch(cell) or _GRAMMARS[","].fullmatch(cell))
-
-
-def is_fraction(cell: str) -> bool:
-    return is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) is not None
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
-
-
-def is_word(cell: str) -> bool:
-    return not is_number(cell) and not is_missing(cell) and cell.lower().lstrip("+-") not in ("inf", "infinity")
 
 
 class Numbers:
@@ -79,7 +50,7 @@ class Numbers:
 
     def _value(self, cell: str, place: Place, row: int, column: int) -> float:
         decimal = self.decimal or "."
-        if _GRAMMARS[decimal].fullmatch(cell):
+        if GRAMMARS[decimal].fullmatch(cell):
             return float(cell.translate(_TO_PYTHON[decimal])) / (100 if cell.endswith("%") else 1)
         if is_missing(cell):
             if self._missing_as_zero:
@@ -99,7 +70,7 @@ class Numbers:
             if "." in (text := "".join(cells)) or "," in text:
                 for column, cell in enumerate(cells):
                     if "." in cell or "," in cell:
-                        fits = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
+                        fits = [mark for mark, grammar in GRAMMARS.items() if grammar.fullmatch(cell)]
                         if len(fits) == 1:
                             self.decimal = fits[0]
                             return

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.readers.pieces import from_entries
+from infoindex.data.sparse import from_entries
 
 _DENSE_UP_TO = 6
 _NAMED_UP_TO = 8  # 65,536 names

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
+from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk
-from infoindex.readers.numbers import is_number
 from infoindex.readers.options import Options
-from infoindex.readers.source import Source, once
+from infoindex.readers.source import Source, cached
 
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 _SAMPLE_ROWS = 500
@@ -42,11 +42,11 @@ class Sample(NamedTuple):
     rows: list[Row]
 
 
-@once
+@cached
 def sample(source: Source, options: Options) -> Sample:
     """The delimiter and the first rows."""
     delimiter = options.delimiter or _delimiter(decoding.first_lines(source, options))
-    opening = decoding.opening(source, options)
+    opening = decoding.first_chunks(source, options)
     end = opening[-1].line + decoding.count_lines(opening[-1].data) if opening else 0
     found, plain = [], 0
     for row in rows(source, options, delimiter, options.skip_lines + 1):

@@ -5,17 +5,18 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
+from infoindex.data.frames.headings import is_name_heading
+from infoindex.data.frames.numerals import is_fraction, is_number, is_word
 from infoindex.errors import InputError
-from infoindex.readers.cells import SPACE, Row, Sample
-from infoindex.readers.headings import is_name_heading
-from infoindex.readers.numbers import is_fraction, is_number, is_word
-from infoindex.readers.options import Options, flag
+from infoindex.readers.options import Options
 from infoindex.readers.source import Source
+from infoindex.readers.tables.cells import SPACE, Row, Sample
+from infoindex.support.messages import flag
 
 _PROSE = re.compile(r"(?i)\b(by|of|from|with|for|this|is|on)\b|:$")
 
 
-class Top(NamedTuple):
+class TableStart(NamedTuple):
     """How a table begins."""
 
     header: Row | None
@@ -31,7 +32,7 @@ class _Shape(NamedTuple):
     longest: int
 
 
-def find_top(sample: Sample, source: Source, options: Options) -> Top:
+def find_start(sample: Sample, source: Source, options: Options) -> TableStart:
     rows = list(map(_joined_to_hash, sample.rows)) if sample.delimiter == SPACE else sample.rows
     data = [row for row in rows if any(map(is_number, row.cells))]
     data = [row for row in data if not row.is_comment] or data
@@ -59,7 +60,7 @@ def find_top(sample: Sample, source: Source, options: Options) -> Top:
         if doubtful and options.header is None:
             source.note(f"Line {header.line:,} is read as the header. If it is none, give {flag('header', False)}.")
         header = header._replace(cells=[header.cells[0].lstrip("#").strip(), *header.cells[1:]])
-    return Top(header, [row for row in below if not row.is_comment] or below, below[0].line)
+    return TableStart(header, [row for row in below if not row.is_comment] or below, below[0].line)
 
 
 def _shape(data: list[Row]) -> _Shape:

@@ -5,12 +5,11 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.headings import COUNT, FEATURE, ID, is_name_heading
+from infoindex.data.frames.long import Batch, pivot
+from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.readers.headings import COUNT, FEATURE, ID, is_name_heading
-from infoindex.readers.layout import Batch
-from infoindex.readers.long import pivot
-from infoindex.readers.numbers import is_number
-from infoindex.readers.options import listed
+from infoindex.support.messages import listed
 
 SAMPLE_ROWS = 1000
 

@@ -1,0 +1,71 @@
+"""Parquet files, read a row group at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.frames.arrow import ArrowColumns
+from infoindex.data.frames.roles import SAMPLE_ROWS
+from infoindex.errors import require
+from infoindex.readers import limits
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces, RandomAccess
+from infoindex.readers.source import Source
+
+_BATCH_BYTES = 1 << 25
+
+
+def recognise(source: Source, options: Options) -> bool:
+    return source.head.startswith(b"PAR1") and (source.head[4:5] == b"\x15" or b"\0" in source.head)
+
+
+def parse(source: Source, options: Options) -> Pieces:
+    with _opened(source) as file:
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        starts = np.cumsum([0, *(group.num_rows for group in groups)]).tolist()
+        if starts[-1] == 0:
+            return
+        entries = sum(group.column(i).num_values for group in groups for i in range(group.num_columns))
+        size = 8 * max(entries, starts[-1] * file.metadata.num_columns)
+        limits.check_declared(size, source.size, f"{starts[-1]:,} rows")
+        limits.check_declared(sum(group.total_byte_size for group in groups), source.size, "row groups")
+        columns = ArrowColumns(
+            next(file.iter_batches(SAMPLE_ROWS)), options.skip_columns, options.names, options.missing_as_zero
+        )
+        if len(columns.roles.labels) == 2:
+            yield columns.corpus(file.read(), 0)
+            return
+
+    def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
+        step = min(step, max(256, _BATCH_BYTES * starts[-1] // size))
+        with _opened(source) as file:
+            for row, batch in _batches(file, starts, start, stop, step):
+                yield columns.corpus(batch, row)
+
+    yield RandomAccess(starts[-1], size, fetch)
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    """Buffered reads keep memory bounded even if all rows are in one group."""
+    parquet = require("pyarrow.parquet", "tables", "Reading Parquet")
+    with (
+        limits.parsing("a Parquet file"),
+        parquet.ParquetFile(source.plain, pre_buffer=False, buffer_size=1 << 16) as file,
+    ):
+        yield file
+
+
+def _batches(file: Any, starts: list[int], start: int, stop: int, step: int) -> Iterator[tuple[int, Any]]:
+    """The rows from `start` up to `stop`, in batches with their first row's number. Groups begin at `starts`."""
+    for group, row in enumerate(starts[:-1]):
+        if row < stop and starts[group + 1] > start:
+            for batch in file.iter_batches(step, [group]):
+                if row + len(batch) > start:
+                    yield max(row, start), batch[max(start - row, 0) : stop - row]
+                row += len(batch)
+                if row >= stop:
+                    break
