@@ -55,7 +55,7 @@ def run_python(block, names):
 def test_section(blocks, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(output, "default_format", lambda: output.Format.table)  # as on a terminal
-    monkeypatch.setattr("infoindex.cli.meter.LINE_INTERVAL", sys.maxsize)  # no progress, however slow the machine
+    monkeypatch.setattr("infoindex.cli.progress_bars.LINE_INTERVAL", sys.maxsize)  # no progress lines
     names = {}
     for language, block in blocks:
         if language == "pycon":

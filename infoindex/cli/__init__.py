@@ -1,7 +1,10 @@
-"""The command line: argument parsing and printing, nothing else.
+"""The `infoindex` command. It parses arguments, calls the library and prints the results.
 
-Each command is a function in a module of its own. Those modules import nothing heavy at their top, so that `--help`
-is quick.
+Each command is a function in `commands/`, listed in `COMMAND_GROUPS` below. The other modules are what commands share:
+`options` (groups of flags), `files` (opening and overwriting), `ids`, `answers` and `output` (printing),
+`progress_bars`, and `failures` (error messages and exit codes).
+
+Modules in this folder import NumPy and the library inside functions, not at the top, so that `--help` is quick.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,24 +15,34 @@ import typer
 import infoindex
 from infoindex.cli import output
 from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, query, reduce
-from infoindex.cli.failures import guarded
-from infoindex.cli.meter import Meter
+from infoindex.cli.failures import reporting_failures
 from infoindex.cli.options import with_groups
+from infoindex.cli.progress_bars import ProgressDisplay
 from infoindex.support import progress
 
-COMMANDS: list[Callable[..., None]] = [
-    build.build,
-    query.query,
-    graph.graph,
-    info.info,
-    change.add,
-    change.remove,
-    info.verify,
-    reduce.reduce,
-    compare.compare,
-    bench.bench,
-    demo.demo,
-]
+# `--help` lists the commands under these titles, in this order.
+COMMAND_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Build and search": [
+        build.build,
+        query.query,
+        graph.graph,
+    ],
+    "Look after an index": [
+        info.info,
+        change.add,
+        change.remove,
+        info.verify,
+    ],
+    "Work without an index": [
+        reduce.reduce,
+        compare.compare,
+    ],
+    "Try and set up": [
+        demo.demo,
+        bench.bench,
+    ],
+}
+COMMANDS = [command for group in COMMAND_GROUPS.values() for command in group]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,10 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_infoindex)
-    for command in COMMANDS:
-        app.command()(guarded(with_groups(command)))
+    for title, group in COMMAND_GROUPS.items():
+        for command in group:
+            app.command(rich_help_panel=title)(reporting_failures(with_groups(command)))
     try:
-        with progress.reporting(Meter()):
+        with progress.reporting(ProgressDisplay()):
             typer.main.get_command(app).main(arguments, prog_name="infoindex")
     except SystemExit as ending:
         return int(ending.code or 0)

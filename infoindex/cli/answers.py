@@ -15,7 +15,7 @@ from infoindex.hdf5.atomic import replacing
 
 
 class Answer(NamedTuple):
-    """One query's neighbours, best first, and perhaps the `Contribution`s to each one's divergence."""
+    """One query's neighbours, nearest first. With --explain, each neighbour also has a list of `Contribution`s."""
 
     query: str | int
     ids: list[Any]
@@ -24,7 +24,7 @@ class Answer(NamedTuple):
 
 
 @dataclass
-class Printing:
+class OutputOptions:
     """Where the answers go, and in what form."""
 
     format: OutputFormat = None
@@ -34,6 +34,7 @@ class Printing:
     ] = None
 
     def check(self, *inputs: str | Path) -> None:
+        """Fails before the search if the output file cannot be written, or is one of the `inputs`."""
         if self.destination:
             check_report(self.destination, *inputs)
 

@@ -15,20 +15,20 @@ import typer
 from infoindex.cli import output
 from infoindex.errors import IndexFileError, InputError
 
-FAILED = 1  # a damaged index, or the system said no
-BAD_INPUT = 2  # as for a wrong option
+FAILED = 1  # a damaged index, a missing dependency, or an error from the operating system
+BAD_INPUT = 2  # the code that Typer gives a wrong option
 BUG = 70  # EX_SOFTWARE of sysexits.h
 INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 PIPE_CLOSED = 141  # 128 + SIGPIPE
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """`command`, but it never ends in a traceback, unless INFOINDEX_TRACEBACK is set."""
+def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
+    """Wraps `command` so that errors and warnings print as one line. INFOINDEX_TRACEBACK=1 shows the traceback."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with warnings.catch_warnings(), _insistent_interrupts():
+            with warnings.catch_warnings(), _redelivering_interrupts():
                 warnings.showwarning = lambda message, *_, **__: output.say(f"Warning: {message}")
                 command(**arguments)
                 sys.stdout.flush()
@@ -37,19 +37,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("INFOINDEX_TRACEBACK"):
                 raise
-            code, message = _diagnosis(error)
+            code, message = _exit_code_and_message(error)
             if message:
                 output.say(message)
-            _settle_stdout()
+            _discard_unwritable_stdout()
             raise typer.Exit(code) from None
 
     return run
 
 
-def _diagnosis(error: BaseException) -> tuple[int, str]:
-    if _stems_from_interrupt(error):
+def _exit_code_and_message(error: BaseException) -> tuple[int, str]:
+    if _caused_by_interrupt(error):
         return INTERRUPTED, "Interrupted."
-    if isinstance(error, BrokenPipeError):  # the reader has all it wants, as with `| head`
+    if isinstance(error, BrokenPipeError):  # The next program stopped reading, as `head` does.
         return PIPE_CLOSED, ""
     if isinstance(error, InputError):
         return BAD_INPUT, f"Error: {error}"
@@ -66,16 +66,19 @@ def _diagnosis(error: BaseException) -> tuple[int, str]:
     )
 
 
-def _stems_from_interrupt(error: BaseException | None) -> bool:
-    """Ctrl-C inside an import or a compilation can come out as another error."""
+def _caused_by_interrupt(error: BaseException | None) -> bool:
+    """Whether Ctrl-C led to `error`. During an import or a compilation it can surface as another exception."""
     while error and not isinstance(error, KeyboardInterrupt):
         error = error.__context__
     return error is not None
 
 
 @contextmanager
-def _insistent_interrupts() -> Iterator[None]:
-    """Python drops a Ctrl-C that lands in a finaliser or a callback from C, as it does while Numba compiles."""
+def _redelivering_interrupts() -> Iterator[None]:
+    """Raises Ctrl-C again when Python drops it.
+
+    Python ignores exceptions in finalisers and in callbacks from C, and Numba runs many of both while it compiles.
+    """
     usual = sys.unraisablehook
 
     def hook(dropped: Any) -> None:
@@ -91,7 +94,7 @@ def _insistent_interrupts() -> Iterator[None]:
         sys.unraisablehook = usual
 
 
-def _settle_stdout() -> None:
+def _discard_unwritable_stdout() -> None:
     """If stdout cannot be written, drops what it holds. Python would try again on exit, and complain."""
     try:
         sys.stdout.flush()

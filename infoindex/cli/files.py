@@ -26,7 +26,7 @@ _CONNECT_SECONDS = 10
 
 
 @dataclass
-class Opening:
+class OpenOptions:
     """The options of `Index.open`."""
 
     skip_checksums: Annotated[
@@ -35,7 +35,7 @@ class Opening:
     scheduler: Scheduler = None
 
 
-def open_index(path: Path, opening: Opening) -> "Index":
+def open_index(path: Path, opening: OpenOptions) -> "Index":
     with progress.task(f"Opening {path}"):
         from infoindex import Index
 
@@ -43,7 +43,7 @@ def open_index(path: Path, opening: Opening) -> "Index":
 
 
 def on_cluster(scheduler: str | None, make: Callable[[Any], "Index"]) -> "Index":
-    """Gives `make` a Dask client, which lasts as long as its index, or None if there is no scheduler."""
+    """Calls `make` with a Dask client, or with None if there is no scheduler. The client closes with the index."""
     if scheduler is None:
         return make(None)
     with ExitStack() as stack:
@@ -70,8 +70,8 @@ def _connect(scheduler: str) -> Any:
 
 
 @contextmanager
-def passing_on_notes() -> Iterator[None]:
-    """Prints what the library logs while it reads files itself."""
+def printing_notes() -> Iterator[None]:
+    """Prints the notes that the library logs when it reads files on its own, as a build of shards does."""
 
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -89,8 +89,9 @@ def passing_on_notes() -> Iterator[None]:
 @contextmanager
 def changing(path: Path, scheduler: str | None = None) -> Iterator["Index"]:
     """Opens an index, and saves it afterwards. Other writers wait meanwhile, so that no update is lost."""
-    opening = Opening(scheduler=scheduler)  # always checked: saving would give any damage a valid checksum
-    if path.is_dir():  # a folder of shards sees to both itself
+    # Checksums are never skipped here, because saving would give damaged data a valid checksum.
+    opening = OpenOptions(scheduler=scheduler)
+    if path.is_dir():  # A folder of shards locks and saves itself on every change.
         yield open_index(path, opening)
         return
     atomic.check_replaceable(path)

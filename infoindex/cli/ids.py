@@ -1,4 +1,4 @@
-"""Ids as they are typed, or listed in a file."""
+"""Reads item ids from the command line or from a file."""
 
 import codecs
 import re
@@ -25,7 +25,7 @@ def read_ids(path: str) -> list[str]:
 
 
 def typed_ids(words: list[str], index: "Index") -> list[str] | list[int]:
-    """`words` as the kind of id that `index` has. Text stays as typed, so "007" is not "7"."""
+    """Converts `words` to the index's type of id, text or integer. Text stays as typed, so "007" is not "7"."""
     if index.info()["ids"] == "strings":  # `index.ids` would read every shard of a folder
         return words
     for word in words:

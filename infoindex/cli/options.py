@@ -1,8 +1,9 @@
 """The options that several commands share.
 
-A group of options is a dataclass. A command that has a parameter of that type gets all of its options:
+A group of options is a dataclass with one field for each flag. A command with a parameter of that type gets all
+the group's flags:
 
-    def command(corpus: str, reading: Reading) -> None:
+    def command(corpus: str, reading: ReadOptions) -> None:
         reading.read(corpus)
 """
 
@@ -16,13 +17,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from infoindex.cli import output
+from infoindex.cli.ids import read_ids, typed_ids
+from infoindex.support import progress
 
 if TYPE_CHECKING:
     from infoindex import Corpus, Index
 
 
 def panel(title: str) -> Callable[..., Any]:
-    """Makes options that `--help` lists under one title."""
+    """Returns a `typer.Option` factory whose options `--help` lists under `title`."""
     return functools.partial(typer.Option, rich_help_panel=title, show_default=False)
 
 
@@ -46,14 +49,14 @@ OutputFormat = Annotated[
 
 
 @dataclass
-class Reading:
+class ReadOptions:
     """The options of `infoindex.read`."""
 
     items: Annotated[
-        str | None, _reading(metavar="rows|columns", help="Which are the items. Rows, unless the format fixes it.")
+        str | None, _reading(metavar="rows|columns", help="Where the items are. Rows, unless the format says.")
     ] = None
     input_format: Annotated[
-        str | None, _reading(metavar="NAME", help="The file's format. By default it is known by its content.")
+        str | None, _reading(metavar="NAME", help="The file's format. By default, detected from the content.")
     ] = None
     table: Annotated[
         str | None, _reading(metavar="NAME", help="Which sheet, array, dataset, layer, label or feature type to read.")
@@ -69,7 +72,7 @@ class Reading:
     skip_columns: Annotated[
         list[str] | None, _reading(metavar="HEADING", help="Leave out this column. Repeat the option for more.")
     ] = None
-    delimiter: Annotated[str | None, _reading(metavar="MARK", help="What parts the cells, or `tab` or `space`.")] = None
+    delimiter: Annotated[str | None, _reading(metavar="MARK", help="The cell separator, or `tab` or `space`.")] = None
     decimal: Annotated[str | None, _reading(metavar="MARK", help="The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _reading(metavar="NAME", help="The encoding of text, such as cp1251.")] = None
     rank: Annotated[str | None, _reading(metavar="NAME", help="The rank of a MetaPhlAn table. By default species.")] = (
@@ -83,15 +86,14 @@ class Reading:
     first_index: Annotated[int | None, _reading(metavar="0|1", help="The number of svmlight's first feature.")] = None
 
     def keywords(self, like: "Index | None" = None) -> dict[str, Any]:
-        """The arguments for a reader. With `like`, features are counted as they were for that index."""
+        """The arguments for a reader. With `like`, text and sequences are counted as they were for that index."""
         keywords = asdict(self)
         keywords["format"] = keywords.pop("input_format")
         return keywords if like is None else {**keywords, "counting": like.counting, "width": like.width}
 
     def read(self, path: str, like: "Index | None" = None, *, announce: bool = True) -> "Corpus":
-        """Reads a file, and says what it held. Without `announce`, it passes on only the reader's notes."""
+        """Reads a file and prints the reader's notes. With `announce`, it also prints the size of the corpus."""
         from infoindex import read
-        from infoindex.support import progress
 
         name = "standard input" if path == "-" else path
         with progress.task(f"Reading {name}"):
@@ -104,30 +106,47 @@ class Reading:
 
 
 @dataclass
-class Searching:
-    """The options that `Index.search` shares with its relatives."""
+class DivergenceOptions:
+    """The options of `Index.build` that define the divergence."""
+
+    divergence: Divergence = "js"
+    smoothing: Annotated[
+        float, typer.Option(metavar="X", help="For kl and reverse_kl: keeps values finite where a row has zeros.")
+    ] = 0.0
+    form: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="For mahalanobis: the matrix A. By default, the inverse covariance."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        from infoindex import read
+
+        return {**asdict(self), "form": None if self.form is None else read(self.form).matrix}
+
+
+@dataclass
+class SearchOptions:
+    """The options that `Index.search`, `Index.neighbours_of` and `Index.knn_graph` share."""
 
     exact: Annotated[bool, _searching("--exact", help="Find the true neighbours, however long it takes.")] = False
     recall: Annotated[
         float | None, _searching(metavar="SHARE", help="The share of true neighbours to find. By default, as built.")
     ] = None
     effort: Annotated[
-        int | None, _searching(metavar="N", help="Instead of a recall: 10 is quick, and 2000 is nearly exact.")
+        int | None, _searching(metavar="N", help="Instead of --recall: 10 is quick, and 2000 is nearly exact.")
     ] = None
     rerank: Annotated[
-        int | None, _searching(metavar="N", help="With an effort: how many candidates get the exact divergence.")
+        int | None, _searching(metavar="N", help="With --effort: how many candidates get the exact divergence.")
     ] = None
     among: Annotated[str | None, _searching(metavar="FILE", help="Search only these items: one id a line.")] = None
     threads: Threads = None
 
     def keywords(self, index: "Index") -> dict[str, Any]:
-        from infoindex.cli.ids import read_ids, typed_ids
-
         return {**asdict(self), "among": None if self.among is None else typed_ids(read_ids(self.among), index)}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` with each dataclass parameter spread out into that class's fields, which is what Typer can parse."""
+    """Wraps `command` for Typer, which knows no option groups, by replacing each dataclass with its fields."""
     parameters: list[inspect.Parameter] = []
     groups: dict[str, Any] = {}
     for parameter in inspect.signature(command).parameters.values():

@@ -1,4 +1,8 @@
-"""Printing that no id, name or message can upset. Results go to stdout, and everything else to stderr."""
+"""Prints tables, TSV, JSON and messages. Results go to stdout, and everything else to stderr.
+
+Ids and feature names come from users' files, so they are escaped: none can act as a terminal control code, a
+spreadsheet formula or a cell separator.
+"""
 
 import io
 import json
@@ -16,7 +20,7 @@ from typing import Any
 # Control characters, line separators, changes of writing direction and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # What a spreadsheet takes for a formula, or a TSV parser for the start of a quotation.
-_ACTIVE = re.compile(r'\s*[=+\-@"]')
+_NEEDS_ESCAPE = re.compile(r'\s*[=+\-@"]')
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
@@ -41,13 +45,13 @@ def default_format() -> Format:
 
 
 def say(message: str) -> None:
-    """Tells the user something. The work goes on even if nobody is listening."""
+    """Prints a message on stderr. A closed stderr does not stop the command."""
     with suppress(OSError):
         print(visible(message), file=sys.stderr, flush=True)
 
 
 def write(lines: Iterable[str]) -> None:
-    """Prints lines that have been made safe."""
+    """Prints lines on stdout. The caller has escaped them, with `visible`, `table`, `tsv` or `to_json`."""
     sys.stdout.writelines(f"{line}\n" for line in lines)
 
 
@@ -65,7 +69,7 @@ def line_width() -> int:
 
 
 def paragraph(text: str) -> list[str]:
-    """Prose as safe lines that fit the terminal."""
+    """Escapes prose and wraps it to the width of the terminal."""
     return textwrap.wrap(visible(text), line_width(), break_long_words=False, break_on_hyphens=False)
 
 
@@ -89,7 +93,7 @@ def size(count: int) -> str:
 
 
 def tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
-    r"""Lines of tab-separated values. Backslash escapes keep text from being anything but text.
+    r"""Lines of tab-separated values. Tabs, line ends and a leading formula sign are escaped with a backslash.
 
     >>> [line.split("\t") for line in tsv(["id", "js"], [["=A1\t", 0.25]])]
     [['id', 'js'], ['\\=A1\\t', '0.25']]
@@ -100,7 +104,7 @@ def tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Sequence[str] = ()) -> Iterator[str]:
-    """Lines of aligned columns; those named in `right` to the right. Nothing is cut short or read as markup.
+    """Lines of aligned columns. Those named in `right` are right-aligned. No cell is truncated or read as markup.
 
     >>> print(*table(["id", "count"], [["oak", 7], ["[b]ash", 12]], right=["count"]), sep="\\n")
     id      count
@@ -122,7 +126,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Sequence[
 
 
 def to_json(value: Any, indent: int | None = None) -> str:
-    """Strict JSON in ASCII. It has no infinity, so that becomes a string that most languages can convert.
+    """Strict JSON in ASCII. JSON has no infinity, so it is written as the string "Infinity".
 
     >>> to_json({"kl": [0.5, math.inf]})
     '{"kl": [0.5, "Infinity"]}'
@@ -145,7 +149,7 @@ def json_list(values: Iterable[Any]) -> Iterator[str]:
 def _tsv_cell(value: Any) -> str:
     if isinstance(value, str):
         text = visible(value.replace("\\", "\\\\"))
-        return f"\\{text}" if _ACTIVE.match(text) and not _NUMBER.fullmatch(text) else text
+        return f"\\{text}" if _NEEDS_ESCAPE.match(text) and not _NUMBER.fullmatch(text) else text
     return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
 
 

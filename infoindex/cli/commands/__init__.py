@@ -1,1 +1,4 @@
-"""One module for each command of the command line."""
+"""The commands. Each is a function whose parameters are its flags and whose docstring is its help.
+
+To add one, write the function in a module here and list it in `COMMAND_GROUPS` in `cli/__init__.py`.
+"""

@@ -1,4 +1,4 @@
-"""`infoindex bench`."""
+"""`infoindex bench`: measures recall and speed on the user's corpus, over a grid of settings."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from infoindex.cli import output
-from infoindex.cli.commands.build import Measuring
 from infoindex.cli.files import check_report
-from infoindex.cli.options import CorpusPath, OutputFormat, Reading, Seed, panel
+from infoindex.cli.options import CorpusPath, DivergenceOptions, OutputFormat, ReadOptions, Seed, panel
 from infoindex.cli.output import Format
 from infoindex.errors import InputError
 from infoindex.hdf5.atomic import replacing
@@ -23,11 +22,13 @@ _sweeping = panel("Sweep (lists such as 32,64; by default a few values that suit
 
 
 @dataclass
-class Sweeping:
-    map_size: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Features per coordinate.")] = None
+class SweepOptions:
+    """The values to try for each setting. Every combination is measured."""
+
+    map_size: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Sizes of the feature map.")] = None
     projection: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Projections, as for `build`.")] = None
     dim: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Dimensions to project to.")] = None
-    effort: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Efforts of the search.")] = None
+    effort: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Search efforts (HNSW's ef).")] = None
     rerank: Annotated[list[str] | None, _sweeping(metavar="LIST", help="Numbers of candidates to re-rank.")] = None
 
     def grid(self) -> "Grid":
@@ -44,7 +45,7 @@ class Sweeping:
 
 def bench(
     corpus: CorpusPath,
-    measuring: Measuring,
+    divergence_options: DivergenceOptions,
     *,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many neighbours each query asks for.")] = 10,
     queries: Annotated[int, typer.Option(metavar="N", help="How many items to hold out; at most a fifth.")] = 500,
@@ -56,8 +57,8 @@ def bench(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot recall against speed: PNG, SVG or PDF.")
     ] = None,
-    sweeping: Sweeping,
-    reading: Reading,
+    sweeping: SweepOptions,
+    reading: ReadOptions,
 ) -> None:
     """Measure recall and speed on a corpus, for many settings."""
     from infoindex.evaluation.measures import hold_out
@@ -69,8 +70,8 @@ def bench(
         check_report(path, corpus)
     if plot:
         check_plot(plot)
-    options = {**measuring.keywords(), "seed": seed, "threads": threads}
-    items, held_out = hold_out(reading.read(corpus), measuring.divergence, queries, max_items, seed)
+    options = {**divergence_options.keywords(), "seed": seed, "threads": threads}
+    items, held_out = hold_out(reading.read(corpus), divergence_options.divergence, queries, max_items, seed)
     report = sweep(items, held_out, grid, k, **options)
 
     output.say(f"The automatic index: {report.automatic}")

@@ -1,4 +1,4 @@
-"""`infoindex add` and `infoindex remove`."""
+"""`infoindex add` and `infoindex remove`: change the items of a saved index."""
 
 from typing import Annotated
 
@@ -7,7 +7,7 @@ import typer
 from infoindex.cli import output
 from infoindex.cli.files import Scheduler, changing
 from infoindex.cli.ids import read_ids, typed_ids
-from infoindex.cli.options import CorpusPath, IndexPath, Reading, Threads
+from infoindex.cli.options import CorpusPath, IndexPath, ReadOptions, Threads
 from infoindex.errors import InputError
 from infoindex.support import progress
 
@@ -15,12 +15,12 @@ from infoindex.support import progress
 def add(
     path: IndexPath,
     corpus: CorpusPath,
-    reading: Reading,
+    reading: ReadOptions,
     ids: Annotated[str | None, typer.Option(metavar="FILE", help="Names for the items: one a line, in order.")] = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Add items to an index: all of them or, after an error, none."""
+    """Add items to an index. After an error, the index is unchanged."""
     names = None if ids is None else read_ids(ids)
     with changing(path, scheduler) as index:
         data = reading.read(corpus, like=index)
@@ -33,11 +33,11 @@ def add(
 def remove(
     path: IndexPath,
     words: Annotated[list[str] | None, typer.Argument(metavar="ID", help="The items to remove.")] = None,
-    ids: Annotated[str | None, typer.Option(metavar="FILE", help="More of them: one id a line.")] = None,
+    ids: Annotated[str | None, typer.Option(metavar="FILE", help="A file of ids to remove, one on each line.")] = None,
     threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Remove items from an index: all of them or, after an error, none."""
+    """Remove items from an index. After an error, the index is unchanged."""
     if not words and ids is None:
         raise InputError("Say what to remove: give ids after the index, or a file of them with --ids.")
     names = [*(words or []), *([] if ids is None else read_ids(ids))]

@@ -1,4 +1,4 @@
-"""`infoindex compare`."""
+"""`infoindex compare`: the divergence of two streams of tokens, in one pass."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
@@ -20,7 +20,7 @@ def compare(
     first: Annotated[
         str, typer.Argument(metavar="A", help="A text file, a folder of them, or `-` for standard input.")
     ],
-    second: Annotated[str, typer.Argument(metavar="B", help="Another.")],
+    second: Annotated[str, typer.Argument(metavar="B", help="The text to compare it with.")],
     divergence: Annotated[
         str, typer.Option(metavar="NAME", help="js, js_distance, hellinger, chi2 or total_variation.")
     ] = "js",
@@ -28,7 +28,7 @@ def compare(
         str, typer.Option(metavar="KIND", help="What to count: words, lines, or fields between white space.")
     ] = "words",
     size: Annotated[
-        int, typer.Option(metavar="N", help="Distinct tokens to keep, at 80 bytes each. With more, it estimates.")
+        int, typer.Option(metavar="N", help="Distinct tokens to keep (80 bytes each). Beyond that, it estimates.")
     ] = 2**18,
     seed: Seed = 0,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The encoding of text, such as cp1251.")] = None,
@@ -41,21 +41,19 @@ def compare(
 
     if first == second == "-":
         raise InputError("Standard input can be only one of the two streams. Give a file for the other.")
-    name, kind, options = (
-        terms.named(divergence).name,
-        checks.choice("--tokens", tokens, KINDS),
-        Options(encoding=encoding),
-    )
+    name = terms.named(divergence).name
+    kind = checks.choice("--tokens", tokens, KINDS)
+    options = Options(encoding=encoding)
     comparison = Comparison(name, size, seed)
-    _feed(lambda batch: comparison.update(first=batch), first, kind, options)
-    _feed(lambda batch: comparison.update(second=batch), second, kind, options)
+    _count_tokens(lambda batch: comparison.update(first=batch), first, kind, options)
+    _count_tokens(lambda batch: comparison.update(second=batch), second, kind, options)
     estimate = comparison.estimate()
     if not estimate.exact:
         output.say(f"This is an estimate: there are over {size:,} distinct {kind}. A larger --size makes it exact.")
     _print(name, estimate, format or output.default_format())
 
 
-def _feed(update: Callable[[list[str]], object], path: str, kind: str, options: "Options") -> None:
+def _count_tokens(update: Callable[[list[str]], object], path: str, kind: str, options: "Options") -> None:
     from infoindex.readers.source import opened
     from infoindex.streams.tokens import token_batches
 
@@ -65,7 +63,7 @@ def _feed(update: Callable[[list[str]], object], path: str, kind: str, options: 
             update(batch)
             count += len(batch)
         if count == 0:
-            raise InputError(f"It holds no {kind}, so it is no distribution. Give some text, or other --tokens.")
+            raise InputError(f"It holds no {kind}, so there is nothing to compare. Give some text, or other --tokens.")
     output.say(f"Read {output.counted(count, kind.removesuffix('s'))} from {source.name}.")
     for note in source.notes:
         output.say(f"Note: {note}")

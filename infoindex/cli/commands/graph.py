@@ -1,23 +1,23 @@
-"""`infoindex graph`."""
+"""`infoindex graph`: the k-nearest-neighbour graph of the items in an index."""
 
 from typing import Annotated
 
 import typer
 
-from infoindex.cli.answers import Answer, Printing
-from infoindex.cli.files import Opening, open_index
-from infoindex.cli.options import IndexPath, Searching
+from infoindex.cli.answers import Answer, OutputOptions
+from infoindex.cli.files import OpenOptions, open_index
+from infoindex.cli.options import IndexPath, SearchOptions
 from infoindex.support import progress
 
 
 def graph(
     path: IndexPath,
-    printing: Printing,
-    searching: Searching,
-    opening: Opening,
+    printing: OutputOptions,
+    searching: SearchOptions,
+    opening: OpenOptions,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many neighbours each item gets.")] = 10,
 ) -> None:
-    """Write the neighbours of every item, each itself left out."""
+    """Write the nearest neighbours of every item in the index."""
     printing.check(path)
     index = open_index(path, opening)
     settings = searching.keywords(index)

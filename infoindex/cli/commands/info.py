@@ -1,4 +1,4 @@
-"""`infoindex info` and `infoindex verify`."""
+"""`infoindex info` and `infoindex verify`: describe a saved index, and check it for damage."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -6,14 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from infoindex.cli import output
-from infoindex.cli.files import Opening, Scheduler, open_index
+from infoindex.cli.files import OpenOptions, Scheduler, open_index
 from infoindex.cli.options import IndexPath
 from infoindex.cli.output import Format
 
 
 def info(
     path: IndexPath,
-    opening: Opening,
+    opening: OpenOptions,
     format: Annotated[Format, typer.Option(case_sensitive=False, help="How to print it.")] = Format.table,
 ) -> None:
     """Say what an index holds, how it searches, and what recall was measured."""
@@ -28,8 +28,11 @@ def info(
 
 
 def verify(path: IndexPath, scheduler: Scheduler = None) -> None:
-    """Check every checksum, link and offset of an index. The exit code is 0 only if it is intact."""
-    index = open_index(path, Opening(scheduler=scheduler))
+    """Check an index for damage.
+
+    Every checksum, graph link and offset is checked. The exit code is 0 only if the index is intact.
+    """
+    index = open_index(path, OpenOptions(scheduler=scheduler))
     output.write([output.visible(f"{path} is intact: {output.counted(len(index), 'item')}.")])
 
 

@@ -1,4 +1,4 @@
-"""`infoindex query`."""
+"""`infoindex query`: the nearest items to rows in a file, to texts, or to items of the index."""
 
 import sys
 from collections.abc import Iterator
@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from infoindex.cli import output
-from infoindex.cli.answers import Answer, Printing
-from infoindex.cli.files import Opening, open_index
+from infoindex.cli.answers import Answer, OutputOptions
+from infoindex.cli.files import OpenOptions, open_index
 from infoindex.cli.ids import typed_ids
-from infoindex.cli.options import IndexPath, Reading, Searching, panel
+from infoindex.cli.options import IndexPath, ReadOptions, SearchOptions, panel
 from infoindex.errors import InputError
 from infoindex.support import checks, progress
 
@@ -43,14 +43,14 @@ def query(
         bool, typer.Option("--explain", help="List the features that add most to each divergence.")
     ] = False,
     explain_top: Annotated[int | None, typer.Option(metavar="N", help="How many to list. By default 5.")] = None,
-    printing: Printing,
-    searching: Searching,
-    radius: Annotated[float | None, _searching(metavar="X", help="Find exactly the items within this value.")] = None,
+    printing: OutputOptions,
+    searching: SearchOptions,
+    radius: Annotated[float | None, _searching(metavar="X", help="Find all the items within this divergence.")] = None,
     measure_recall: Annotated[
         bool, _searching("--measure-recall", help="Also say what share of the true neighbours these queries got.")
     ] = False,
-    opening: Opening,
-    reading: Reading,
+    opening: OpenOptions,
+    reading: ReadOptions,
 ) -> None:
     """Find the items that are nearest to each query."""
     files = _query_files(files, texts, ids, searching)
@@ -75,7 +75,7 @@ def query(
 
 
 def _query_files(
-    files: list[str] | None, texts: list[str] | None, ids: list[str] | None, searching: Searching
+    files: list[str] | None, texts: list[str] | None, ids: list[str] | None, searching: SearchOptions
 ) -> list[str]:
     sources = sum(map(bool, (files, texts, ids)))
     if sources > 1:
@@ -88,7 +88,7 @@ def _query_files(
     return files
 
 
-def _check_combination(searching: Searching, radius: float | None, measure_recall: bool, stored: bool) -> None:
+def _check_combination(searching: SearchOptions, radius: float | None, measure_recall: bool, stored: bool) -> None:
     if radius is not None and (measure_recall or {searching.effort, searching.recall, searching.rerank} != {None}):
         raise InputError("--radius is always exact, so it takes no --effort, --recall, --rerank or --measure-recall.")
     if measure_recall and stored:
@@ -96,9 +96,9 @@ def _check_combination(searching: Searching, radius: float | None, measure_recal
 
 
 def _queries(
-    index: "Index", files: list[str], texts: list[str] | None, ids: list[str] | None, reading: Reading
+    index: "Index", files: list[str], texts: list[str] | None, ids: list[str] | None, reading: ReadOptions
 ) -> Iterator["Corpus"]:
-    """One corpus for each source. Its `ids`, or else its row numbers, are what the output calls the queries."""
+    """Yields one corpus for each source of queries. The output names a query by its id, or else by its row number."""
     if ids:
         yield index.rows(typed_ids(list(dict.fromkeys(ids)), index))
     if texts:

@@ -1,4 +1,4 @@
-"""`infoindex reduce`."""
+"""`infoindex reduce`: maps distributions to ones with fewer columns and proportional divergences."""
 
 import csv
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import typer
 
 from infoindex.cli import output
 from infoindex.cli.files import check_output, check_report
-from infoindex.cli.options import CorpusPath, Force, Reading, Threads, panel
+from infoindex.cli.options import CorpusPath, Force, ReadOptions, Threads, panel
 from infoindex.errors import InputError
 from infoindex.hdf5.atomic import replacing
 from infoindex.support import progress
@@ -27,7 +27,7 @@ _fitting = panel("The reduction")
 
 def reduce(
     corpus: CorpusPath,
-    reading: Reading,
+    reading: ReadOptions,
     path: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="A .tsv, .csv or .npy file. By default, TSV is printed."),
@@ -42,7 +42,7 @@ def reduce(
     threads: Threads = None,
     force: Force = False,
 ) -> None:
-    """Turn wide distributions into narrow ones, whose divergences are the same but for one factor."""
+    """Reduce distributions to fewer columns, keeping their divergences up to a constant factor."""
     from infoindex import SimplexReduction
 
     given = {"divergence": divergence, "dim": dim, "seed": seed}

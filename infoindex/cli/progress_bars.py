@@ -1,4 +1,4 @@
-"""Shows the library's progress on stderr: bars on a terminal, and now and then a line in a log."""
+"""Shows the library's progress on stderr: bars on a terminal, or an occasional line when stderr is a log."""
 
 import sys
 import time
@@ -9,12 +9,12 @@ from typing import Any
 from infoindex.cli import output
 from infoindex.support.progress import Advance
 
-BAR_DELAY = 0.5  # seconds; quicker steps show nothing
-LINE_INTERVAL = 5.0
+BAR_DELAY = 0.5  # Seconds before a bar appears, so that quick steps show none.
+LINE_INTERVAL = 5.0  # Seconds between two lines in a log.
 
 
-class Meter:
-    """A `progress.Reporter`. Steps may nest."""
+class ProgressDisplay:
+    """The command line's `progress.Reporter`. Nested steps each get a bar."""
 
     def __init__(self) -> None:
         self._bars: Any = None

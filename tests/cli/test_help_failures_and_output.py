@@ -13,8 +13,8 @@ import pytest
 
 import infoindex
 from infoindex import cli
-from infoindex.cli import meter, output
-from infoindex.cli.options import Reading
+from infoindex.cli import output, progress_bars
+from infoindex.cli.options import ReadOptions
 from infoindex.errors import IndexFileError, InputError
 from infoindex.support import progress
 
@@ -30,7 +30,7 @@ import sys
 from infoindex import cli
 def talk():
     cli.output.write(["line"] * int(sys.argv[1]))
-cli.COMMANDS.append(talk)
+cli.COMMAND_GROUPS["Tests"] = [talk]
 sys.exit(cli.main(["talk"]))
 """
 
@@ -43,7 +43,7 @@ def attempt(run, monkeypatch):
         def command():
             function()
 
-        monkeypatch.setattr(cli, "COMMANDS", [command])
+        monkeypatch.setattr(cli, "COMMAND_GROUPS", {"Tests": [command]})
         return run("command")
 
     return attempt
@@ -68,7 +68,7 @@ def test_version_and_usage(run):
 
 def test_every_reading_option_is_offered():
     options = inspect.signature(infoindex.read).parameters.keys() - {"path", "counting", "width"}
-    assert Reading().keywords().keys() == options and len(dataclasses.fields(Reading)) == len(options)
+    assert ReadOptions().keywords().keys() == options and len(dataclasses.fields(ReadOptions)) == len(options)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def nested_work():
 
 def test_only_long_work_is_logged(attempt, monkeypatch):
     assert attempt(nested_work) == (0, "", "")
-    monkeypatch.setattr(meter, "LINE_INTERVAL", 0)
+    monkeypatch.setattr(progress_bars, "LINE_INTERVAL", 0)
     assert attempt(nested_work) == (0, "", "Inner: 25%\n")
 
 
@@ -137,9 +137,9 @@ def test_a_terminal_gets_bars_and_its_cursor_back(monkeypatch):
             return True
 
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr(meter, "BAR_DELAY", 0)
+    monkeypatch.setattr(progress_bars, "BAR_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", Terminal())
-    with progress.reporting(meter.Meter()):
+    with progress.reporting(progress_bars.ProgressDisplay()):
         nested_work()
     shown = sys.stderr.getvalue()
     assert "Outer [/x]" in shown and shown.rindex("\x1b[?25h") > shown.rindex("\x1b[?25l")
