@@ -8,7 +8,7 @@ import numpy as np
 from filelock import FileLock
 from scipy import sparse
 
-from datasets import genomes, images, text
+from datasets import documents, genomes, images, text
 from datasets.packages import cache_folder
 from datasets.text import texts, tokens
 
@@ -40,6 +40,8 @@ _WRITERS = {
     "kmer4096.npy": _shuffled(genomes.kmer_counts, k=6, window=10_000, step=2000),
     "words_all.npz": _shuffled(text.word_counts, keep_stop_words=True),
     "topics16.npy": _shuffled(text.topic_mixtures, topics=16),
+    "documents.npz": _shuffled(documents.word_counts, documents=42_000),
+    "kmer65536.npz": _shuffled(genomes.sparse_kmer_counts, k=8, window=1500, step=1150),
     "kmer256_1m.npy": _shuffled(genomes.kmer_counts, k=4, window=1000, step=48),
     "kmer256_5m.npy": partial(genomes.write_kmer_counts, k=4, window=1000, step=9, rows=5_000_000),
 }

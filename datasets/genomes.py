@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 
 from datasets.packages import unpacked
 
@@ -23,21 +24,29 @@ def sequences() -> Iterator[bytes]:
             yield b"".join(record.partition(b"\n")[2].split()).upper()
 
 
-def kmer_blocks(k: int, window: int, step: int, rows: int | None = None) -> Iterator[np.ndarray]:
-    """Blocks of uint16 counts in genome order, `rows` in all if given. Windows with an unknown base are left out."""
+def kmer_windows(k: int, window: int, step: int, rows: int | None = None) -> Iterator[np.ndarray]:
+    """Blocks of windows in genome order, `rows` in all if given. A window is a row of its k-mers' numbers.
+
+    Windows with an unknown base are left out.
+    """
     for sequence in sequences():
         bases = BASE_CODES[np.frombuffer(sequence, np.uint8)]
         starts = _clean_starts(bases, window, step)[:rows]
         windows = sliding_window_view(_kmer_codes(bases, k), window - k + 1)
         for first in range(0, len(starts), BLOCK_WINDOWS):
-            yield _count(windows[starts[first : first + BLOCK_WINDOWS]], 4**k)
+            yield windows[starts[first : first + BLOCK_WINDOWS]]
         if rows is not None:
             rows -= len(starts)
 
 
-def kmer_counts(k: int, window: int, step: int, rows: int | None = None) -> np.ndarray:
-    """All of `kmer_blocks` in one array."""
-    return np.concatenate(list(kmer_blocks(k, window, step, rows)))
+def kmer_counts(k: int, window: int, step: int) -> np.ndarray:
+    """Windows × k-mers, as a dense table of uint16 counts."""
+    return np.concatenate([_count(block, 4**k) for block in kmer_windows(k, window, step)])
+
+
+def sparse_kmer_counts(k: int, window: int, step: int) -> sparse.csr_array:
+    """Windows × k-mers, for a k so large that a window holds few of the possible k-mers."""
+    return sparse.vstack([_count_sparsely(block, 4**k) for block in kmer_windows(k, window, step)], "csr")
 
 
 def _clean_starts(bases: np.ndarray, window: int, step: int) -> np.ndarray:
@@ -59,13 +68,22 @@ def _count(windows: np.ndarray, width: int) -> np.ndarray:
     return np.bincount(cells.ravel(), minlength=len(windows) * width).astype(np.uint16).reshape(-1, width)
 
 
+def _count_sparsely(windows: np.ndarray, width: int) -> sparse.csr_array:
+    starts = np.arange(0, windows.size + 1, windows.shape[1], dtype=np.int32)
+    counts = sparse.csr_array(
+        (np.ones(windows.size, np.uint16), np.sort(windows).ravel(), starts), (len(windows), width)
+    )
+    counts.sum_duplicates()
+    return counts
+
+
 def write_kmer_counts(path: Path, k: int, window: int, step: int, rows: int) -> None:
-    """Streams `kmer_blocks` to a .npy file, with one block in memory at a time."""
+    """Streams the first `rows` of `kmer_counts` to a .npy file, with one block in memory at a time."""
     written = 0
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<u2", "fortran_order": False, "shape": (rows, 4**k)})
-        for block in kmer_blocks(k, window, step, rows):
-            file.write(block.astype("<u2").tobytes())
+        for block in kmer_windows(k, window, step, rows):
+            file.write(_count(block, 4**k).astype("<u2").tobytes())
             written += len(block)
     if written < rows:
         raise ValueError(f"The genomes hold only {written:,} windows at step {step}, not {rows:,}.")
