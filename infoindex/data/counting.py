@@ -1,4 +1,4 @@
-"""`Corpus.counting`: how a file became columns, so that queries can be read as their corpus was.
+"""`Corpus.counting` records how a file was turned into columns, so that queries can be read in the same way.
 
 It is one of:
 
@@ -23,7 +23,7 @@ _ALLOWED: dict[str, dict[str, tuple[Any, ...]]] = {
 
 
 def check_counting(counting: Any) -> dict[str, Any]:
-    """A copy of `counting`, which may have come from a stranger's index file."""
+    """A checked copy of `counting`. It may have come from an untrusted index file."""
     for kind, allowed in _ALLOWED.items():
         if (
             isinstance(counting, dict)
@@ -41,16 +41,16 @@ def check_counting(counting: Any) -> dict[str, Any]:
 
 
 def is_open_ended(counting: dict[str, Any] | None) -> bool:
-    """Whether the width is just the highest feature that occurred, so that other widths are no mistake."""
+    """Whether the width is only the highest feature number that occurred, so that two files may differ in it."""
     return counting is not None and counting.get("kind") == "numbered"
 
 
 def check_alike(stored: dict[str, Any] | None, given: dict[str, Any] | None) -> None:
-    """Refuses data whose columns were counted so that they mean something else than those of an index."""
+    """Refuses data that was counted differently from an index, such as 5-mers for an index of 4-mers."""
     if stored is None or given is None or stored == given:
         return
     if is_open_ended(stored) and is_open_ended(given) and stored["format"] != given["format"]:
-        return  # each format has its own first number
+        return  # each format starts its numbering where it likes, and its reader allows for that
     raise InputError(
         f"The index holds {_described(stored)}, but this data was read as {_described(given)}. "
         "Read data of the same kind, with read(path, counting=index.counting) and no option that contradicts it."

@@ -15,10 +15,10 @@ from infoindex.support import checks
 
 
 class Features:
-    """`width` columns, named or not, and how text or sequences were counted into them, if they were.
+    """The columns of an index: their number, their names if they have any, and how they were counted.
 
-    A widened copy appends to the same list and dictionary, so that adding a word does not copy the vocabulary.
-    Whatever lies at `width` or beyond is not part of this one.
+    `widened` appends to the list and dictionary of names in place, and shares them with its result, so that adding one
+    word does not copy the vocabulary. Each object therefore ignores the names beyond its own `width`.
     """
 
     def __init__(
@@ -26,15 +26,15 @@ class Features:
         width: int,
         names: list[str] | None = None,
         counting: dict[str, Any] | None = None,
-        places: dict[str, int] | None = None,
+        column_of: dict[str, int] | None = None,
     ) -> None:
         self.width, self._names, self.counting = width, names, counting
-        self._places = places or dict(zip(names or (), range(width), strict=False))
+        self._column_of = column_of or dict(zip(names or (), range(width), strict=False))
 
     @classmethod
     def of(cls, corpus: Corpus) -> "Features":
         names = None if corpus.features is None else _distinct_names(corpus)
-        return cls(corpus.matrix.shape[1], names, _checked(corpus.counting))
+        return cls(corpus.matrix.shape[1], names, _checked_counting(corpus.counting))
 
     @property
     def named(self) -> bool:
@@ -48,13 +48,16 @@ class Features:
         return column if self._names is None else self._names[column]
 
     def match(self, corpus: Corpus) -> np.ndarray | None:
-        """Where each of the corpus's columns goes, unknown ones from `width` on. None if all stay in place."""
+        """For each column of the corpus, the column of the index that it belongs in, or None if no column moves.
+
+        Unknown features are numbered from `width` on.
+        """
         if corpus.counting is not None:
-            check_alike(self.counting, _checked(corpus.counting))
+            check_alike(self.counting, _checked_counting(corpus.counting))
         if self._names is None or corpus.features is None:
             self._check_width(corpus)
             return None
-        if self._are(corpus.features):
+        if self._has_exactly(corpus.features):
             return None
         columns = self._columns(_distinct_names(corpus))
         unknown = columns >= self.width
@@ -67,30 +70,30 @@ class Features:
         return columns
 
     def widened(self, corpus: Corpus) -> "Features":
-        """These features followed by the corpus's unknown ones. Only the newest copy may be widened."""
+        """These features followed by the corpus's unknown ones. Only the latest result may be widened again."""
         if self._names is None or corpus.features is None:
             self._check_width(corpus)
             width = corpus.matrix.shape[1]
             return self if width <= self.width else Features(width, None, self.counting)
-        if self._are(corpus.features):
+        if self._has_exactly(corpus.features):
             return self
         if self.counting is None or self.counting != corpus.counting:
-            self.match(corpus)  # a text may well have only new words, but a table of only new features is a mistake
+            self.match(corpus)  # refuses a table with no known feature; only a text may have nothing but new words
         names = _distinct_names(corpus)
         new = [name for name, column in zip(names, self._columns(names), strict=True) if column >= self.width]
         if not new:
             return self
-        for name in self._names[self.width :]:  # left by a change that failed
-            del self._places[name]
+        for name in self._names[self.width :]:  # an earlier `add` appended these, and then failed
+            del self._column_of[name]
         self._names[self.width :] = new
-        self._places.update(zip(new, range(self.width, len(self._names)), strict=True))
-        return Features(len(self._names), self._names, self.counting, self._places)
+        self._column_of.update(zip(new, range(self.width, len(self._names)), strict=True))
+        return Features(len(self._names), self._names, self.counting, self._column_of)
 
-    def _are(self, names: list[str]) -> bool:
+    def _has_exactly(self, names: list[str]) -> bool:
         return len(names) == self.width and names == self._names
 
     def _check_width(self, corpus: Corpus) -> None:
-        """A file of numbered features is only as wide as the highest that occurs in it."""
+        """Unnamed columns must agree in number, unless a file only lists the feature numbers that occur in it."""
         width = corpus.matrix.shape[1]
         if width == self.width:
             return
@@ -102,7 +105,7 @@ class Features:
             )
 
     def _columns(self, names: list[str]) -> np.ndarray:
-        return np.array([self._places.get(name, self.width) for name in names], np.int64)
+        return np.array([self._column_of.get(name, self.width) for name in names], np.int64)
 
     def contents(self) -> Contents:
         contents = Contents({"width": self.width, "named": self.named, "counting": self.counting})
@@ -115,17 +118,17 @@ class Features:
         width = contents.integer("width", 1, checks.MAX_WIDTH)
         counting = contents.setting("counting", dict, type(None))
         try:
-            counting = _checked(counting)
+            counting = _checked_counting(counting)
         except InputError:
             contents.refuse(f"its features were counted in an unknown way, {counting!r:.100}")
         if not contents.setting("named", bool):
             return cls(width, None, counting)
         features = cls(width, unpack_texts(contents.part("names"), width), counting)
-        contents.check(len(features._places) == width, "a feature's name is repeated")
+        contents.check(len(features._column_of) == width, "a feature's name is repeated")
         return features
 
 
-def _checked(counting: Any) -> dict[str, Any] | None:
+def _checked_counting(counting: Any) -> dict[str, Any] | None:
     if counting is None:
         return None
     return check_counting(counting)
@@ -150,5 +153,5 @@ def rearrange(rows: Rows, columns: np.ndarray | None, width: int) -> Rows:
         return moved
     rows = to_sparse(rows)
     targets = columns[rows.columns]
-    order = np.argsort(rows.owners().astype(np.int64) * width + targets)
+    order = np.argsort(rows.row_numbers().astype(np.int64) * width + targets)
     return SparseRows(rows.starts, targets[order].astype(np.int32), rows.values[order], width)

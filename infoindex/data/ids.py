@@ -14,7 +14,7 @@ from infoindex.support import checks
 
 
 class RowNumbers(list[int]):
-    """The ids of unnamed rows among which some may have been skipped: their places in the file."""
+    """Stands in for the ids of unnamed rows when some were skipped: each remaining row's number in the file."""
 
 
 def numbered(ids: Any, count: int, first: int) -> Any:
@@ -45,7 +45,7 @@ def as_ids(given: Any, what: str = "ids") -> np.ndarray:
 
 
 def new_ids(given: Any, count: int) -> np.ndarray:
-    """Ids for `count` new rows."""
+    """The ids for `count` new rows, checked for their number, their length and repeats."""
     if isinstance(given, set | frozenset):
         raise InputError("ids must be in the order of the rows, and a set has no order. Give a list.")
     ids = as_ids(given)
@@ -72,13 +72,13 @@ def refuse_repeats(ids: np.ndarray) -> None:
 
 
 def listed(ids: Any) -> str:
-    """The first few, for a message."""
+    """The first few ids as text for a message, and how many more there are."""
     shown = ", ".join(f"{name!r:.80}" for name in np.asarray(ids[:5], object).tolist())
     return shown + (f" and {len(ids) - 5:,} more" if len(ids) > 5 else "")
 
 
 class IdTable:
-    """The ids of some rows, and the way back from an id to its row, which is made on first use."""
+    """The id of each row, with a reverse lookup from id to row that is built on first use."""
 
     def __init__(self, ids: np.ndarray) -> None:
         self.ids = ids

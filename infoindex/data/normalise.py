@@ -11,20 +11,21 @@ from infoindex.errors import InputError
 from infoindex.jit import formula, inline, kernel
 from infoindex.support import checks
 
-_BLOCK = 1 << 20  # entries converted at a time
-_NAMED = 4  # further empty rows in a message
+_BLOCK = 1 << 20  # entries that are converted to floats at a time, which bounds the temporary copy
+_NAMED = 4  # how many other empty rows an error message names
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
 _LARGEST_COORDINATE = 1e150  # its square still fits a float64
 
 
 @formula
 def _share(entry: float, unit: float, total: float) -> float:
-    """Dividing, unlike multiplying by the inverse, gives proportional counts the very same shares."""
+    """An entry's share. Dividing, unlike multiplying by 1 / total, gives proportional rows equal shares."""
     return abs(np.float64(entry)) * unit / total
 
 
 @inline
 def _total(row: np.ndarray, unit: float) -> tuple[float, bool]:
+    """The sum of the row times `unit`, and whether any entry is negative."""
     total, negative = 0.0, False
     for i in range(len(row)):
         total += _share(row[i], unit, 1.0)
@@ -47,7 +48,7 @@ def _scale_row(row: np.ndarray, out: np.ndarray) -> bool:
 
 @kernel
 def scale_dense(rows: np.ndarray, out: np.ndarray) -> int:
-    """Returns the first invalid row, or -1."""
+    """Writes each row divided by its sum to `out`. Returns the number of the first invalid row, or -1."""
     for row in range(len(rows)):
         if not _scale_row(rows[row], out[row]):
             return row
@@ -148,6 +149,7 @@ def _other_empty_rows(corpus: Corpus, first: int) -> str:
 
 
 def _refuse(corpus: Corpus, row: int, columns: np.ndarray, values: np.ndarray) -> NoReturn:
+    """Raises the error that says why this row is not a distribution."""
     wrong = np.flatnonzero(~np.isfinite(values) | (values < 0))
     if len(wrong) == 0:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Sparse rows in the one form that kernels take, and what dense and sparse rows have in common."""
+"""The CSR form that kernels take for sparse rows, and operations that work on dense and sparse rows alike."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 class SparseRows(NamedTuple):
     """CSR rows whose columns ascend within a row, with no stored zeros."""
 
-    starts: np.ndarray  # int64, one more than there are rows, from 0
+    starts: np.ndarray  # int64; row i is stored from starts[i] up to starts[i + 1]
     columns: np.ndarray  # int32
     values: np.ndarray
     width: int
@@ -25,7 +25,7 @@ class SparseRows(NamedTuple):
     def nbytes(self) -> int:
         return self.starts.nbytes + self.columns.nbytes + self.values.nbytes
 
-    def owners(self) -> np.ndarray:
+    def row_numbers(self) -> np.ndarray:
         """The row of each stored value."""
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.starts))
 
@@ -33,7 +33,7 @@ class SparseRows(NamedTuple):
         return self._replace(values=self.values.astype(dtype))
 
     def only(self, kept: np.ndarray) -> "SparseRows":
-        """The rows with just the stored values that the mask `kept` picks."""
+        """The same rows, keeping only the stored values where the mask `kept` is true."""
         starts = np.concatenate(([0], np.cumsum(kept)))[self.starts]
         return SparseRows(starts, self.columns[kept], self.values[kept], self.width)
 
@@ -74,7 +74,7 @@ def to_dense(rows: Rows) -> np.ndarray:
     if isinstance(rows, np.ndarray):
         return rows
     dense = np.zeros(rows.shape, rows.dtype)
-    dense[rows.owners(), rows.columns] = rows.values
+    dense[rows.row_numbers(), rows.columns] = rows.values
     return dense
 
 
@@ -88,7 +88,7 @@ def to_sparse(rows: Rows) -> SparseRows:
 
 
 def widen(rows: Rows, width: int) -> Rows:
-    """The rows with zeros added on the right, up to `width`. They are sparse if they would be mostly those."""
+    """The rows with zeros added on the right, up to `width`. They become sparse if that would double them."""
     if rows.shape[1] >= width:
         return rows
     if isinstance(rows, np.ndarray) and width <= 2 * rows.shape[1]:
@@ -97,7 +97,7 @@ def widen(rows: Rows, width: int) -> Rows:
 
 
 def stack(parts: list[Rows]) -> Rows:
-    """One table, as wide as the widest part. It is dense if most of its rows were."""
+    """The parts' rows in one table, as wide as the widest part. It is dense if most of its entries were."""
     if len(parts) == 1:
         return parts[0]
     count, width = sum(part.shape[0] for part in parts), max(part.shape[1] for part in parts)

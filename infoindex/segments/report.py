@@ -1,4 +1,4 @@
-"""What an index is, as data and in plain words."""
+"""Describes an index for `Index.info`: what it holds, how it searches, and what recall was measured."""
 
 from typing import Any
 
@@ -10,7 +10,11 @@ from infoindex.segments.snapshot import Snapshot
 
 
 def describe(snapshot: Snapshot, **known: Any) -> dict[str, Any]:
-    """The choices are those of the largest segment. `known` are the facts of an index that this is one shard of."""
+    """The facts about an index, and a summary of them in words.
+
+    Each segment chooses its own search method, and that of the largest is reported. A folder of shards describes one
+    shard, and overrides the facts that concern the whole folder through `known`.
+    """
     space, settings = snapshot.space, snapshot.settings
     facts: dict[str, Any] = {
         "items": len(snapshot),
@@ -28,11 +32,12 @@ def describe(snapshot: Snapshot, **known: Any) -> dict[str, Any]:
         "segments": len(snapshot.segments),
     }
     if snapshot.segments:
-        facts |= _choices(max(snapshot.segments, key=lambda segment: segment.size), settings.recall)
+        facts |= _search_method(max(snapshot.segments, key=lambda segment: segment.size), settings.recall)
     return {**facts, **known, "summary": _summary(facts | known)}
 
 
-def _choices(segment: Segment, recall: float) -> dict[str, Any]:
+def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
+    """The method and parameters that the planner chose for a segment."""
     facts: dict[str, Any] = {
         "method": segment.method,
         "rows": "dense" if isinstance(segment.rows, np.ndarray) else "sparse",

@@ -1,4 +1,4 @@
-"""Whether rows are kept dense or sparse, and how either is saved."""
+"""Chooses whether a segment stores its rows dense or sparse, and saves and restores either layout."""
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from infoindex.search.settings import Settings
 from infoindex.search.tuning.planner import SMALLEST_GRAPH
 from infoindex.support import checks
 
-_SPARSE_BELOW = 1 / 16  # of the entries being non-zero
-_DENSE_FROM = 1 / 4  # there, dense rows take at most twice the memory
-_SMALL_TABLE = 2**24  # entries
+# Density is the share of entries that are not zero. A dense row is faster to compare for each entry, but spends time
+# and memory on its zeros. Between these two densities neither layout clearly wins, so rows stay as they were given.
+_SPARSE_BELOW = 1 / 16
+_DENSE_FROM = 1 / 4  # from this density on, dense rows take at most twice the memory of sparse ones
+_SMALL_TABLE = 2**24  # a table with this many entries takes 64 MB when dense, which is affordable at any density
 
 
-def arranged(rows: Rows, space: Space, settings: Settings) -> Rows:
-    """The rows in the layout that suits the method, and their density."""
+def in_best_layout(rows: Rows, space: Space, settings: Settings) -> Rows:
+    """The rows, converted to dense or sparse if that suits the search method and their density better."""
     (count, width), dense = rows.shape, isinstance(rows, np.ndarray)
     if space.whitening:
         return to_dense(rows)
@@ -34,6 +36,7 @@ def arranged(rows: Rows, space: Space, settings: Settings) -> Rows:
 
 
 def pack_rows(rows: Rows) -> Contents:
+    """The rows as arrays to save: one matrix, or the three arrays of the CSR format."""
     shape = {"count": rows.shape[0], "width": rows.shape[1]}
     if isinstance(rows, np.ndarray):
         return Contents(shape, {"dense": rows})
@@ -41,7 +44,11 @@ def pack_rows(rows: Rows) -> Contents:
 
 
 def unpack_rows(contents: Contents, space: Space, verify: bool) -> Rows:
-    """Whatever a kernel indexes by is always checked. The values are, if `verify`."""
+    """Restores what `pack_rows` saved.
+
+    Offsets and column numbers are always checked, because kernels use them as indices without bounds checks. The
+    values are checked only if `verify` is set, since that reads all of them.
+    """
     count, dtype = contents.integer("count", 1, checks.MAX_ITEMS), space.divergence.dtype
     width = contents.integer("width", space.width if space.whitening else 1, space.width)
     rows: Rows

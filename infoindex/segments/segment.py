@@ -1,4 +1,4 @@
-"""Rows that were added together, with their own graph, if they have one."""
+"""A segment: a group of rows with their ids, searched exactly or through a graph of their own."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,11 +17,19 @@ from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import Calibration
 from infoindex.search.tuning.planner import plan_graph, split_rows
-from infoindex.segments.row_layout import arranged, pack_rows, unpack_rows
+from infoindex.segments.row_layout import in_best_layout, pack_rows, unpack_rows
 
 
 class Route(NamedTuple):
-    """How one search goes through one segment. With no effort, it is exact."""
+    """The plan for one search in one segment.
+
+    Attributes:
+        stored: The segment's rows, with the mask of those that may be returned.
+        eligible: How many rows may be returned.
+        wanted: How many neighbours the graph walk looks for.
+        effort: The effort of the graph walk, or None for an exact search.
+        rerank: How many candidates are re-ranked, or None to decide for each query.
+    """
 
     stored: StoredRows
     eligible: int
@@ -42,12 +50,16 @@ def overfetch(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[in
 
 @dataclass(frozen=True)
 class Segment:
-    """Rows with their ids. A removed row stays, masked, until the segment is compacted or built again.
+    """Rows with their ids. A removed row is only marked as such, until the segment is compacted or rebuilt.
 
     Attributes:
-        alive: A mask of the rows that have not been removed, or EVERY_ROW.
-        size: How many those are.
-        built: How many rows there were when the segment was planned.
+        exhaustive: The rows, and exact search over them.
+        ids: The id of each row.
+        graph: The graph for approximate search, or None if every search is exact.
+        calibration: The recall that was measured on the graph at each effort.
+        alive: A mask of the rows that have not been removed, or EVERY_ROW if none has.
+        size: The number of rows that have not been removed.
+        built: The number of rows for which the planner chose the search method.
     """
 
     exhaustive: ExactSearch
@@ -60,11 +72,12 @@ class Segment:
 
     @classmethod
     def build(
-        cls, space: Space, rows: Rows, ids: np.ndarray, settings: Settings, may_link: bool, threads: int
+        cls, space: Space, rows: Rows, ids: np.ndarray, settings: Settings, allow_graph: bool, threads: int
     ) -> "Segment":
-        exhaustive = ExactSearch(space, arranged(rows, space, settings))
+        """Builds a segment, with a graph if that is allowed and the planner expects it to beat exact search."""
+        exhaustive = ExactSearch(space, in_best_layout(rows, space, settings))
         segment = cls(exhaustive, IdTable(ids), None, None, EVERY_ROW, len(ids), len(ids))
-        plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if may_link else None
+        plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if allow_graph else None
         if plan is None:
             return segment
         return segment._with_graph(Graph.build(segment.rows, plan, settings.seed, threads), settings, threads)
@@ -89,17 +102,18 @@ class Segment:
         return take(self.rows, np.flatnonzero(self.alive)), self.ids.ids[self.alive]
 
     def find(self, ids: np.ndarray) -> np.ndarray:
-        """The row of each id, or -1."""
+        """The row of each id, or -1 if it is absent or removed."""
         rows = self.ids.find(ids)
         return np.where(self.alive[rows], rows, -1) if len(self.alive) else rows
 
     def without(self, rows: np.ndarray) -> "Segment":
+        """This segment with these rows marked as removed."""
         alive = self.alive.copy() if len(self.alive) else np.ones(self.length, bool)
         alive[rows] = False
         return replace(self, alive=alive, size=self.size - len(rows))
 
     def compacted(self, settings: Settings, threads: int) -> "Segment":
-        """Drops the removed rows. The graph is mended, and its recall measured again."""
+        """Drops the removed rows for good. The graph's links are repaired, and its recall is measured again."""
         if self.size == self.length:
             return self
         rows, ids = self.living()
@@ -129,6 +143,7 @@ class Segment:
         return Route(stored, count, wanted, effort, accuracy.rerank)
 
     def search(self, measure: Measure, rows: Rows, route: Route, best: TopK) -> None:
+        """Offers this segment's nearest rows to `best`. A query that the graph cannot serve is searched exactly."""
         queries = queries_for(measure, rows, self.rows)
         if route.effort is None or self.graph is None:
             self.exhaustive.search(queries, route.stored, best)

@@ -1,8 +1,8 @@
-"""The whole state of an index at one moment, and how changes lead to the next.
+"""A snapshot: the segments of an index at one moment, and the changes that lead to the next snapshot.
 
-New rows become a segment of their own, which is merged into the one before once it is a good part of that one's size.
-So a row is built into a segment only a few times, there are few segments, and each was planned and calibrated on the
-very rows that it holds: neither growth nor drift can wear the recall promise down.
+New rows form a segment of their own. It is merged with the segment before it once it reaches a fixed fraction of that
+one's size, as in a log-structured merge tree. So there are few segments, and each row is rebuilt only a few times.
+Each segment is planned and calibrated on the rows that it holds, so recall stays on target as the data grows or drifts.
 """
 
 from dataclasses import dataclass, replace
@@ -21,18 +21,26 @@ from infoindex.search.tuning.planner import SMALLEST_GRAPH
 from infoindex.segments.segment import Segment
 from infoindex.support import checks
 
-_LATER_GRAPH = 2 * SMALLEST_GRAPH  # rows, from which a segment that is not the first may have a graph
-_REBUILD_BELOW = 0.75  # of the rows that a segment was built with
-_MAX_SEGMENTS = 256
+# A segment other than the first gets no graph until it has this many rows, because it will soon be merged anyway.
+_LATER_GRAPH = 2 * SMALLEST_GRAPH
+# A segment is rebuilt once less than this share of its rows remains. Walks slow down as removed nodes accumulate.
+_REBUILD_BELOW = 0.75
+_MAX_SEGMENTS = 256  # merging leaves far fewer, so a file that lists more is damaged
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """An item's position counts the rows of all segments, removed ones included. It orders items by insertion.
+    """The items of an index, in segments.
+
+    An item's position is its row number when all segments are laid end to end, removed rows included. So positions
+    ascend in the order of insertion.
 
     Attributes:
-        named: Whether ids are strings.
-        next_id: The id for the next row that comes without one.
+        space: The divergence and the features.
+        settings: The options that the user built the index with.
+        segments: The segments, oldest first.
+        named: Whether the ids are strings rather than integers.
+        next_id: The integer id for the next row that is added without one.
     """
 
     space: Space
@@ -57,6 +65,7 @@ class Snapshot:
         return object if self.named else np.int64
 
     def ids(self) -> np.ndarray:
+        """The ids of the items that have not been removed, in the order of insertion."""
         parts = [each.ids.ids[each.alive] if len(each.alive) else each.ids.ids for each in self.segments]
         return np.concatenate([np.empty(0, self.id_type), *parts])
 
@@ -95,17 +104,18 @@ class Snapshot:
         return positions
 
     def locate(self, ids: np.ndarray) -> np.ndarray:
-        """The position of each id, all of which must be there."""
+        """The position of each id. An unknown id is an error."""
         positions = self.find(ids)
         if (positions < 0).any():
             raise unknown_ids(ids[positions < 0], self.named)
         return positions
 
     def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple[Self, np.ndarray]:
+        """A snapshot that also holds the rows of `corpus`, and the ids that they were given."""
         count = len(corpus)
         checks.integer("The number of items in one index", len(self) + count, 0, checks.MAX_ITEMS)
         space = self.space.widened(corpus)
-        rows = space.rows(corpus)  # first, since it refuses a table that cannot fit in memory
+        rows = space.rows(corpus)  # before any ids are made, since this refuses a table too large for memory
         ids = self._new_ids(corpus.ids if ids is None else ids, count)
         if count == 0:
             return self, np.empty(0, self.id_type)
@@ -119,6 +129,7 @@ class Snapshot:
         return replace(grown, segments=(*kept, grown._built(*merged, not kept, threads))), ids.copy()
 
     def removing(self, given: Any, threads: int) -> Self:
+        """A snapshot without the items that have the `given` ids."""
         ids, segments = as_ids(given), []
         refuse_repeats(ids)
         for segment, _, rows in self.by_segment(self.locate(ids)):
@@ -130,18 +141,20 @@ class Snapshot:
         return replace(self, segments=tuple(segments))
 
     def compacted(self, threads: int) -> Self:
+        """A snapshot whose segments no longer store any removed row."""
         return replace(self, segments=tuple(segment.compacted(self.settings, threads) for segment in self.segments))
 
     def _built(self, rows: Rows, ids: np.ndarray, is_first: bool, threads: int) -> Segment:
         return Segment.build(self.space, rows, ids, self.settings, is_first or len(ids) >= _LATER_GRAPH, threads)
 
     def _new_ids(self, given: Any, count: int) -> np.ndarray:
+        """The ids for `count` new rows, checked to be unused and of the same type as the others."""
         if isinstance(given, RowNumbers | None) and self.named and count:
             raise InputError("This index has string ids, so new rows need them too. Give ids, or rows with names.")
         ids = new_ids(numbered(given, count, self.next_id), count)
         if count and self.segments and (ids.dtype == object) != self.named:
             raise InputError(
-                f"This index has {_kind(self.named)} ids, so {listed(ids[:1])} cannot be one. Give ids alike."
+                f"This index has {_kind(self.named)} ids, so {listed(ids[:1])} cannot be one. Give ids of that type."
             )
         taken = ids[self.find(ids) >= 0]
         if len(taken):
@@ -149,7 +162,7 @@ class Snapshot:
         return ids
 
     def contents(self) -> Contents:
-        """Of a compacted snapshot."""
+        """What is saved. The snapshot must have been compacted, since the marks on removed rows are not saved."""
         contents = Contents({"named": self.named, "next_id": self.next_id})
         segments = Contents({"count": len(self.segments)})
         for number, segment in enumerate(self.segments):
@@ -179,5 +192,6 @@ def _kind(named: bool) -> str:
 
 
 def unknown_ids(ids: np.ndarray, named: bool) -> InputError:
+    """The error for ids that an index does not hold."""
     hint = f"Its ids are {_kind(named)}s." if (ids.dtype == object) != named else "Check them against its ids."
     return InputError(f"These ids are not in the index: {listed(ids)}. {hint}")

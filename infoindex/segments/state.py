@@ -1,4 +1,4 @@
-"""What stands behind an `Index`: one snapshot in memory, or a folder of shards."""
+"""The interface between `Index` and its two implementations: a snapshot in memory, and a folder of shards."""
 
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -19,7 +19,10 @@ from infoindex.segments.snapshot import Snapshot
 
 
 class State(Protocol):
-    """An index at one moment. It never changes: `adding` and `removing` give the next one."""
+    """An index at one moment. A state never changes: `adding` and `removing` return a new one.
+
+    `find` and `locate` turn ids into positions, which only `rows_at` of the same state can interpret.
+    """
 
     @property
     def space(self) -> Space: ...
@@ -46,7 +49,7 @@ class State(Protocol):
 
 @dataclass(frozen=True)
 class SingleIndex(Snapshot):
-    """A snapshot as a `State`: an index that is one file, or none yet."""
+    """The `State` of an index that is not sharded. It is saved as one file."""
 
     express: Express = field(default_factory=Express, init=False, repr=False, compare=False)
 

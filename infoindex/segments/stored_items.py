@@ -1,4 +1,4 @@
-"""Questions about stored items, answered through searches."""
+"""Operations on items that are in the index: their neighbours, the k-NN graph, and explanations."""
 
 from typing import Any
 
@@ -13,13 +13,16 @@ from infoindex.search.settings import Accuracy
 from infoindex.segments.state import State
 from infoindex.support import checks, progress
 
-_BATCH = 8192  # stored rows that are copied to serve as queries at a time
+_BATCH = 8192  # stored rows are copied out to serve as queries, and this many at a time bounds the memory
 
 
 def neighbours_of(
     state: State, ids: np.ndarray, k: int, among: Any = None, threads: int | None = None, **options: Any
 ) -> Neighbours:
-    """An item is left out by its id, not by its value: its copies are its nearest neighbours."""
+    """The k nearest other items to each of these items.
+
+    It searches for k + 1 and drops the item itself. That is recognised by its id, so its duplicates are kept.
+    """
     k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(state.settings, **options)
     checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
     positions, batches = state.locate(ids), []
@@ -34,6 +37,7 @@ def neighbours_of(
 
 
 def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:
+    """The k-NN graph as a CSR matrix of divergences, whose rows and columns are in the order of the ids."""
     from scipy.sparse import csr_matrix
 
     ids = state.ids()
@@ -46,13 +50,14 @@ def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:
 
 
 def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Contribution]:
+    """The `top` largest terms of the divergence of one query from the one item in `ids`."""
     space, top = state.space, checks.integer("top", top, 1, checks.MAX_WIDTH)
     if space.whitening:
         raise InputError("A Mahalanobis distance mixes its features, so it has no share for each. Compare the rows.")
     if len(query) != 1:
         raise InputError(f"explain takes one query, not {len(query):,}. Call it once for each.")
     columns, parts, ours, theirs = terms(space.measure, space.rows(query), state.rows_at(state.locate(ids)))
-    places = space.features.match(query)
+    places = space.features.match(query)  # features that the index lacks are named by the query alone
     own_names = {} if places is None else dict(zip(places.tolist(), query.features or (), strict=True))
     order = np.argsort(-parts, kind="stable")[:top]
     names = [own_names[each] if each in own_names else space.features.name(each) for each in columns[order].tolist()]

@@ -16,7 +16,7 @@ from infoindex.hdf5 import file
 from infoindex.hdf5.contents import Contents
 from infoindex.readers import read_rows
 from infoindex.readers.source import naming
-from infoindex.segments.row_layout import arranged, pack_rows, unpack_rows
+from infoindex.segments.row_layout import in_best_layout, pack_rows, unpack_rows
 from infoindex.segments.segment import Segment
 from infoindex.segments.snapshot import Snapshot
 
@@ -33,7 +33,7 @@ class Block:
         blocks = [piece.load(head.space) for piece in pieces]
         ids = np.concatenate([block.ids for block in blocks])
         refuse_repeats(ids)
-        return cls(arranged(stack([block.rows for block in blocks]), head.space, head.settings), ids)
+        return cls(in_best_layout(stack([block.rows for block in blocks]), head.space, head.settings), ids)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -50,5 +50,5 @@ class Identity(Projection):
     def _sparse(self, rows: SparseRows) -> np.ndarray:
         vectors = np.zeros((rows.shape[0], self.dim), np.float32)
         known = rows.columns < self.width
-        vectors[rows.owners()[known], rows.columns[known]] = rows.values[known]
+        vectors[rows.row_numbers()[known], rows.columns[known]] = rows.values[known]
         return vectors
