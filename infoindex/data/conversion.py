@@ -34,7 +34,9 @@ def as_corpus(data: Any) -> tuple[Corpus, bool]:
         if names is not None and len(names) != size:
             raise InputError(f"There are {len(names):,} names for {size:,} {what}. Give one name for each.")
     ids, features = _as_list(data.ids), _as_list(data.features)
-    return Corpus(matrix, ids, features, data.counting, data.notes, data.noun), single
+    return Corpus(
+        matrix, ids, features, data.counting, data.notes, data.noun, data.metadata, data.feature_labels
+    ), single
 
 
 def _as_list(names: Any) -> Any:
@@ -58,6 +60,7 @@ def _as_array(data: Any) -> np.ndarray:
 
 
 def _uneven(rows: Any) -> str:
+    """Says why NumPy could not make a table of these rows."""
     widths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     for row, width in enumerate(widths):
         if width != widths[0]:
