@@ -112,11 +112,11 @@ class Index:
         array([5, 3])
         >>> folder.cleanup()
         """
-        from infoindex.shards.build import Recipe
+        from infoindex.shards.build import Builder
 
         arguments = inspect.signature(Index.build).bind(sources, **options)
         arguments.apply_defaults()
-        Recipe(sources, reading or {}, arguments.arguments).build_folder(Path(folder).absolute(), shard_size, client)
+        Builder(sources, reading or {}, arguments.arguments).build_folder(Path(folder).absolute(), shard_size, client)
         return Index.open(folder, client, verify=False)
 
     @classmethod
@@ -303,7 +303,7 @@ class Index:
 
 
 def _open_folder(path: str | os.PathLike[str], client: Any, verify: bool) -> State:
-    from infoindex.shards.cluster import Cluster
-    from infoindex.shards.sharded import Sharded  # with them come the readers, which one file does not need
+    from infoindex.shards.dask_cluster import DaskCluster
+    from infoindex.shards.sharded import ShardedIndex  # with them come the readers, which one file does not need
 
-    return Sharded.open(Path(path).absolute(), Cluster.of(client), verify)
+    return ShardedIndex.open(Path(path).absolute(), DaskCluster.of(client), verify)

@@ -1,5 +1,12 @@
-"""Indexes that are folders: a manifest, and shards that are ordinary index files. On one machine, or on Dask.
+"""An index that is a folder of files, for corpora larger than memory. It works on one machine or on a Dask cluster.
 
-sources → intake → blocks → writing → manifest       `build` and `changes` drive these
-sharded → searches → shard                           `cluster` sends the last steps of both to workers
+The folder holds shards, which are ordinary index files that never change, and a manifest that lists them.
+
+    sharded                    what stands behind `Index` for a folder
+    build, changes, searches   the operations
+    writing, unique_ids        building one shard, and checking ids across all of them
+    shard_set                  the opened shards of one manifest, and where each item is
+    dask_cluster               running a function for each shard on Dask workers
+    inputs/                    reading a corpus a block at a time
+    manifest, shard            the files
 """

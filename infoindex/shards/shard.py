@@ -1,4 +1,4 @@
-"""One shard, opened."""
+"""Opens one shard, and checks that it is the one that the manifest lists."""
 
 import errno
 import sys
@@ -16,23 +16,27 @@ from infoindex.hdf5 import file
 from infoindex.hdf5.contents import Contents
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.segments.snapshot import Snapshot
-from infoindex.shards.manifest import Entry, inside
+from infoindex.shards.manifest import Entry, path_in
 
 
 class MissingShardError(IndexFileError):
     """A manifest lists a file that is not there."""
 
 
-class Ticket(NamedTuple):
-    """All that it takes to open a shard, and to know that it is the right one."""
+class ShardFile(NamedTuple):
+    """A reference to a shard, small enough to send to a worker.
+
+    Attributes:
+        signature: The settings in which the shard must agree with the manifest, such as the divergence.
+    """
 
     folder: Path
     entry: Entry
-    traits: tuple[object, ...]
+    signature: tuple[object, ...]
 
     @classmethod
-    def of(cls, folder: Path, entry: Entry, head: Snapshot) -> "Ticket":
-        return cls(folder, entry, _traits(head))
+    def of(cls, folder: Path, entry: Entry, template: Snapshot) -> "ShardFile":
+        return cls(folder, entry, _signature(template))
 
     @property
     def path(self) -> Path:
@@ -40,30 +44,38 @@ class Ticket(NamedTuple):
 
 
 class Shard:
-    """The file is mapped at once, so that it outlives its deletion. Its rows, ids and links are read on first use."""
+    """An opened shard.
 
-    def __init__(self, ticket: Ticket, verify: bool) -> None:
-        self.ticket, self.size, self.stamp = ticket, ticket.entry.size, stamp(ticket.path)
-        self._verify, self._contents = verify, read(ticket.folder, ticket.entry.name, verify)
+    The file is mapped at once, so that it stays readable if a later change deletes it. Its rows, ids and links are
+    read on first use.
+    """
+
+    def __init__(self, shard_file: ShardFile, verify: bool) -> None:
+        self.file, self.size, self.stamp = shard_file, shard_file.entry.size, file_stamp(shard_file.path)
+        self._verify, self._contents = verify, read(shard_file.folder, shard_file.entry.name, verify)
         if verify:
             self.snapshot  # noqa: B018 - makes every check now
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        """Without the features' names, which would otherwise be held once for each shard."""
+        """The shard's index, without the names of the features: the manifest holds those once for all shards."""
         saved = Snapshot.restore(self._contents, self._verify)
-        fits = len(saved) == self.size and _traits(saved) == self.ticket.traits
+        fits = len(saved) == self.size and _signature(saved) == self.file.signature
         self._contents.check(fits, "it does not agree with the manifest")
         return _in_space(saved, replace(saved.space, features=Features(saved.space.features.width)))
 
     @cached_property
     def table_bytes(self) -> int:
-        """The most that exact search keeps in memory for these rows: a byte for each entry, or posting lists."""
+        """The memory that the tables of exact search take for these rows: byte codes, or posting lists."""
         tables = (segment.rows for segment in self.snapshot.segments)
         return sum(rows.size if isinstance(rows, np.ndarray) else rows.nbytes for rows in tables)
 
     def view(self, width: int, keep_tables: bool = True) -> Snapshot:
-        """As part of an index with `width` features. Later shards may have brought more, and smoothing counts them."""
+        """The snapshot to search, as part of an index with `width` features.
+
+        Later shards may have added features, and smoothing depends on their number. Without `keep_tables`, any tables
+        that exact search makes are freed with the view.
+        """
         snapshot = self.snapshot
         if width != snapshot.space.features.width:
             snapshot = replace(snapshot, space=replace(snapshot.space, features=Features(width)))
@@ -71,8 +83,8 @@ class Shard:
 
 
 def read(folder: Path, name: str, verify: bool) -> Contents:
-    """A shard holds its own name, which holds a digest of its rows. So no other index can pass for it."""
-    path = inside(folder, name)
+    """Maps a shard. It stores its own name, which has a digest of its rows, so a swapped file is noticed."""
+    path = path_in(folder, name)
     try:
         contents = file.read(path, "index", verify)
     except FileNotFoundError:
@@ -85,8 +97,8 @@ def read(folder: Path, name: str, verify: bool) -> Contents:
     return contents
 
 
-def stamp(path: Path) -> tuple[int, int] | None:
-    """What changes when a file does. None if there is no such file."""
+def file_stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and modification time, or None if there is no such file."""
     try:
         status = path.stat()
     except (OSError, ValueError):
@@ -95,7 +107,10 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 
 def _allow_more_files() -> bool:
-    """Each mapped shard holds a file open, and many systems allow only 256 or 1,024 until a process asks."""
+    """Raises the limit on open files, and says whether it could.
+
+    Each mapped shard holds a file open, and many systems allow only 256 or 1,024 until a process asks for more.
+    """
     if sys.platform == "win32":
         return False
     import resource
@@ -109,7 +124,7 @@ def _allow_more_files() -> bool:
     return wanted > allowed
 
 
-def _traits(snapshot: Snapshot) -> tuple[object, ...]:
+def _signature(snapshot: Snapshot) -> tuple[object, ...]:
     space = snapshot.space
     return space.divergence.name, space.smoothing, space.whitening and space.whitening.factor.shape, snapshot.named
 

@@ -18,63 +18,63 @@ from infoindex.hdf5 import atomic, file
 from infoindex.hdf5.contents import Contents
 from infoindex.segments.snapshot import Snapshot
 from infoindex.shards import shard
-from infoindex.shards.blocks import Block, Piece, Spooled
-from infoindex.shards.cluster import Cluster
-from infoindex.shards.manifest import Entry, inside, shard_name, spool_name
+from infoindex.shards.dask_cluster import DaskCluster
+from infoindex.shards.inputs.blocks import Block, Loadable, SpilledBlock
+from infoindex.shards.manifest import Entry, path_in, shard_name, spill_name
 from infoindex.support import progress
 
 
 @dataclass(frozen=True)
-class Job:
-    """The making of one shard, here or on a worker. A worker can do it again if another has died at it."""
+class ShardTask:
+    """Builds one shard, in this process or on a worker. It is safe to run again after a worker has died."""
 
     folder: Path
     number: int
-    head: Contents
-    pieces: list[Piece]
+    template: Contents
+    blocks: list[Loadable]
     threads: int
 
     def __call__(self) -> Entry:
-        head, block = self._gathered()
-        return write_shard(self.folder, self.number, head, block, lambda: block.indexed(head, self.threads))
+        template, block = self._loaded()
+        return write_shard(self.folder, self.number, template, block, lambda: block.indexed(template, self.threads))
 
-    def spooled(self) -> "Job":
-        """With any rows that it holds moved to a file, so that they need not pass through the scheduler."""
-        if not any(isinstance(piece, Block) for piece in self.pieces):
+    def spilled(self) -> "ShardTask":
+        """The same task with its rows moved to a file, so that they need not pass through the scheduler."""
+        if not any(isinstance(block, Block) for block in self.blocks):
             return self
-        block = self._gathered()[1]
-        path = inside(self.folder, spool_name(self.number, _digest(block.contents())))
-        return replace(self, pieces=[Spooled.write(block, path)])
+        block = self._loaded()[1]
+        path = path_in(self.folder, spill_name(self.number, _digest(block.contents())))
+        return replace(self, blocks=[SpilledBlock.write(block, path)])
 
-    def clear_away(self) -> None:
-        for piece in self.pieces:
-            if isinstance(piece, Spooled):
-                piece.path.unlink(missing_ok=True)
+    def delete_spills(self) -> None:
+        for block in self.blocks:
+            if isinstance(block, SpilledBlock):
+                block.path.unlink(missing_ok=True)
 
-    def _gathered(self) -> tuple[Snapshot, Block]:
-        head = Snapshot.restore(self.head, verify=False)
-        block = Block.joined(self.pieces, head)
-        self.pieces[:] = [piece for piece in self.pieces if not isinstance(piece, Block)]  # frees them for the graph
-        return head, block
+    def _loaded(self) -> tuple[Snapshot, Block]:
+        template = Snapshot.restore(self.template, verify=False)
+        block = Block.joined(self.blocks, template)
+        self.blocks[:] = [block for block in self.blocks if not isinstance(block, Block)]  # frees their memory
+        return template, block
 
 
-def run(jobs: Iterable[Job], cluster: Cluster | None) -> list[Entry]:
-    """The jobs' shards, in order."""
+def run(tasks: Iterable[ShardTask], cluster: DaskCluster | None) -> list[Entry]:
+    """Runs the tasks, and returns the entries of their shards in order."""
     entries = []
-    done = cluster.run(job.spooled() for job in jobs) if cluster else ((job, job()) for job in jobs)
+    done = cluster.run(task.spilled() for task in tasks) if cluster else ((task, task()) for task in tasks)
     with progress.task("Rows in finished shards") as advance, closing(done):
-        for job, entry in done:
-            job.clear_away()
+        for task, entry in done:
+            task.delete_spills()
             entries.append(entry)
             advance(entry.size)
     return entries
 
 
-def write_shard(folder: Path, number: int, head: Snapshot, block: Block, make: Callable[[], Snapshot]) -> Entry:
+def write_shard(folder: Path, number: int, template: Snapshot, block: Block, make: Callable[[], Snapshot]) -> Entry:
     """Writes the index of `block` that `make` gives, unless the folder has it already."""
-    name = shard_name(number, _digest(replace(head, next_id=0).contents(), block.contents()))
-    with atomic.locked(inside(folder, name)):
-        snapshot = _finished(folder, name)
+    name = shard_name(number, _digest(replace(template, next_id=0).contents(), block.contents()))
+    with atomic.locked(path_in(folder, name)):
+        snapshot = _existing(folder, name)
         if snapshot is None:
             snapshot = make()
             contents = snapshot.contents()
@@ -84,7 +84,7 @@ def write_shard(folder: Path, number: int, head: Snapshot, block: Block, make: C
     return Entry(name, len(block), lowest, highest, any(segment.graph for segment in snapshot.segments))
 
 
-def _finished(folder: Path, name: str) -> Snapshot | None:
+def _existing(folder: Path, name: str) -> Snapshot | None:
     with suppress(IndexFileError):
         return Snapshot.restore(shard.read(folder, name, verify=True), verify=False)
     return None

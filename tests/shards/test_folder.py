@@ -102,7 +102,7 @@ def link_outside(path, other):
 
 
 @pytest.mark.parametrize(
-    ("harm", "message"),
+    ("damage", "message"),
     [
         (lambda path, other: path.unlink(), "missing"),
         (lambda path, other: path.write_bytes(path.read_bytes()[:-99]), "damaged"),
@@ -112,10 +112,10 @@ def link_outside(path, other):
         (link_outside, "symbolic link"),
     ],
 )
-def test_a_harmed_shard_is_named(harm, message, rows, folder):
+def test_a_damaged_shard_is_named(damage, message, rows, folder):
     Index.build_shards(rows, folder, 50)
     path, other = sorted(folder.glob("shard-*"))[1:3]
-    harm(path, other)
+    damage(path, other)
     with pytest.raises(IndexFileError, match=f"{path.name}.*{message}"):
         Index.open(folder)
 

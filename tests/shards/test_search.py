@@ -8,14 +8,14 @@ import pytest
 from scipy.sparse import csr_array
 
 from infoindex import Corpus, Index, InputError
-from infoindex.shards.sharded import Sharded
+from infoindex.shards.sharded import ShardedIndex
 
 
 @pytest.fixture(params=["together", "one by one"])
 def memory(request, monkeypatch):
     """Shards that do not fit in memory are searched one by one, and merged."""
     if request.param == "one by one":
-        monkeypatch.setattr(Sharded, "resident", 1)
+        monkeypatch.setattr(ShardedIndex, "cached_shards", 1)
 
 
 @pytest.mark.parametrize("divergence", naive.OF_DISTRIBUTIONS)

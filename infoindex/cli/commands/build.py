@@ -89,8 +89,8 @@ def _build_one_file(corpora: list[str], reading: ReadOptions, settings: dict[str
     data = reading.read(corpora[0]) if len(corpora) == 1 else None
     with progress.task("Building"), printing_notes():
         from infoindex import Index
-        from infoindex.shards.build import Recipe
+        from infoindex.shards.build import Builder
 
         if data is None:
-            return Index(Recipe(corpora, reading.keywords(), settings).build_whole())
+            return Index(Builder(corpora, reading.keywords(), settings).build_whole())
         return Index.build(data, **settings)

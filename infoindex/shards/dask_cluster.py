@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 from infoindex.data.rows import Rows
 from infoindex.errors import IndexFileError, InputError, require
 from infoindex.shards.manifest import Manifest
-from infoindex.shards.shard import MissingShardError, Shard, Ticket, stamp
+from infoindex.shards.shard import MissingShardError, Shard, ShardFile, file_stamp
 from infoindex.support import progress
 
 T = TypeVar("T")
 Task = TypeVar("Task", bound=Callable[[], Any])
-Question = Callable[[Shard, Any, int], T]  # of a shard, the queries, and the threads that it may use
+ShardFunction = Callable[[Shard, Any, int], T]  # takes a shard, the queries, and a number of threads
 
-_opened: dict[Ticket, Shard] = {}  # on a worker: the shards that it keeps between batches
+_opened: dict[ShardFile, Shard] = {}  # in a worker process: the shards that stay open between batches
 
 
-class Cluster:
+class DaskCluster:
     """A `distributed.Client` whose workers see the folder at the same path."""
 
     def __init__(self, client: Any) -> None:
@@ -29,11 +29,11 @@ class Cluster:
         self._client = client
 
     @classmethod
-    def of(cls, client: Any) -> "Cluster | None":
+    def of(cls, client: Any) -> "DaskCluster | None":
         return None if client is None else cls(client)
 
     def run(self, tasks: Iterable[Task]) -> Generator[tuple[Task, Any], None, None]:
-        """Each task with its result, in order. It takes only enough of them in advance to keep the workers busy."""
+        """Yields each task with its result, in order. Only enough tasks to keep the workers busy are submitted."""
         waiting: deque[Task] = deque()
         with self._submitted() as futures:
             for task in tasks:
@@ -46,37 +46,44 @@ class Cluster:
 
     def verify(self, shards: Sequence[Shard], numbers: list[int]) -> None:
         """Has these shards opened and checked, each by the worker that will search it."""
-        for _ in self.ask(shards, dict.fromkeys(numbers, _nothing), None, None, verify=True):
+        for _ in self.map_shards(shards, dict.fromkeys(numbers, _nothing), None, None, verify=True):
             pass
 
-    def ask(
+    def map_shards(
         self,
         shards: Sequence[Shard],
-        questions: dict[int, Question[T]],
+        functions: dict[int, ShardFunction[T]],
         rows: Rows | None,
         threads: int | None,
         verify: bool = False,
     ) -> Iterator[T]:
-        """The answers of the shards with these numbers, in order. While the workers stay, each shard has the same."""
+        """Calls each function on the shard with that number, and yields the results in order.
+
+        A shard goes to the same worker every time, as long as the set of workers stays the same.
+        """
         workers = sorted(self._workers().items())
-        each = max(1, len(questions) // len(workers))
+        each = max(1, len(functions) // len(workers))
         with self._submitted() as futures:
-            queries = self._client.submit(partial(_same, rows), pure=False)  # scattered data would die with its worker
-            for number, question in questions.items():
+            queries = self._client.submit(
+                partial(_identity, rows), pure=False
+            )  # scattered data would die with its worker
+            for number, function in functions.items():
                 (address, cores), shard = workers[number % len(workers)], shards[number]
-                task = partial(_answer, shard.ticket, shard.stamp, verify, question, threads or max(1, cores // each))
+                task = partial(
+                    _call_on_worker, shard.file, shard.stamp, verify, function, threads or max(1, cores // each)
+                )
                 futures.append(
                     self._client.submit(task, queries, pure=False, workers=[address], allow_other_workers=True)
                 )
-            for number, question in questions.items():
+            for number, function in functions.items():
                 try:
                     yield futures.popleft().result()
                 except MissingShardError as error:
-                    _check_retired(shards[number].ticket, error)
-                    yield question(shards[number], rows, threads or 1)
+                    _check_replaced(shards[number].file, error)
+                    yield function(shards[number], rows, threads or 1)
 
     def _workers(self) -> dict[str, int]:
-        """Their threads, by address."""
+        """The number of threads of each worker, by its address. Waits if there is no worker."""
         while not (workers := self._client.nthreads()):
             with progress.task("Waiting for a Dask worker"):
                 self._client.wait_for_workers(1)
@@ -84,7 +91,7 @@ class Cluster:
 
     @contextmanager
     def _submitted(self) -> Iterator[deque[Any]]:
-        """A queue for futures. Any that are left in it are called off."""
+        """Gives a queue for futures. Those that are still in it at the end are cancelled."""
         futures: deque[Any] = deque()
         try:
             yield futures
@@ -97,27 +104,35 @@ class Cluster:
             futures.clear()
 
 
-def _check_retired(ticket: Ticket, error: MissingShardError) -> None:
-    """If a later change has deleted the shard, this process still has it mapped, and can answer for it."""
-    if ticket.entry in Manifest.read(ticket.folder).entries:
-        if ticket.path.exists():
-            raise IndexFileError(f"A worker cannot see {ticket.path}. Put the folder on storage that all share.")
+def _check_replaced(shard_file: ShardFile, error: MissingShardError) -> None:
+    """Raises unless a worker missed the shard because a later change has replaced it.
+
+    In that case this process still has the deleted file mapped, and can search it itself.
+    """
+    if shard_file.entry in Manifest.read(shard_file.folder).entries:
+        if shard_file.path.exists():
+            raise IndexFileError(f"A worker cannot see {shard_file.path}. Put the folder on storage that all share.")
         raise error
 
 
-def _answer(
-    ticket: Ticket, expected: tuple[int, int] | None, verify: bool, question: Question[T], threads: int, rows: Any
+def _call_on_worker(
+    shard_file: ShardFile,
+    expected: tuple[int, int] | None,
+    verify: bool,
+    function: ShardFunction[T],
+    threads: int,
+    rows: Any,
 ) -> T:
-    shard = _opened.get(ticket)
+    shard = _opened.get(shard_file)
     if shard is None or verify or shard.stamp != expected:
         for other, held in list(_opened.items()):
-            if stamp(other.path) != held.stamp:  # keeping a deleted file open would keep its space in use
+            if file_stamp(other.path) != held.stamp:  # keeping a deleted file open would keep its space in use
                 _opened.pop(other, None)
-        shard = _opened[ticket] = Shard(ticket, verify)
-    return question(shard, rows, threads)
+        shard = _opened[shard_file] = Shard(shard_file, verify)
+    return function(shard, rows, threads)
 
 
-def _same(rows: Rows | None) -> Rows | None:
+def _identity(rows: Rows | None) -> Rows | None:
     return rows
 
 

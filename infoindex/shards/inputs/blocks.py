@@ -1,4 +1,8 @@
-"""Runs of rows on their way into a shard: as read, still in their file, or checked and scaled."""
+"""Blocks of rows on their way into a shard.
+
+A `RawBlock` is what a reader returned, and a `Block` is the same after validation and normalisation. A `FileRange`
+and a `SpilledBlock` only say where rows are on disk, so that they are cheap to hold and to send to a worker.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -23,17 +27,18 @@ from infoindex.segments.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Block:
-    """Rows as an index keeps them, with their ids."""
+    """Validated and normalised rows, with their ids."""
 
     rows: Rows
     ids: np.ndarray
 
     @classmethod
-    def joined(cls, pieces: Iterable["Piece"], head: Snapshot) -> "Block":
-        blocks = [piece.load(head.space) for piece in pieces]
+    def joined(cls, sources: Iterable["Loadable"], template: Snapshot) -> "Block":
+        """Loads and concatenates blocks, in the dense or sparse layout that an index would choose."""
+        blocks = [source.load(template.space) for source in sources]
         ids = np.concatenate([block.ids for block in blocks])
         refuse_repeats(ids)
-        return cls(in_best_layout(stack([block.rows for block in blocks]), head.space, head.settings), ids)
+        return cls(in_best_layout(stack([block.rows for block in blocks]), template.space, template.settings), ids)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -44,11 +49,13 @@ class Block:
     def load(self, space: Space) -> "Block":
         return self
 
-    def indexed(self, head: Snapshot, threads: int) -> Snapshot:
-        """The index of just these rows."""
-        segment = Segment.build(head.space, self.rows, self.ids, head.settings, True, threads)
+    def indexed(self, template: Snapshot, threads: int) -> Snapshot:
+        """Builds an index of just these rows, with the options of `template`."""
+        segment = Segment.build(template.space, self.rows, self.ids, template.settings, True, threads)
         named = self.ids.dtype == object
-        return replace(head, segments=(segment,), named=named, next_id=0 if named else max(0, int(self.ids.max()) + 1))
+        return replace(
+            template, segments=(segment,), named=named, next_id=0 if named else max(0, int(self.ids.max()) + 1)
+        )
 
     def contents(self) -> Contents:
         contents = Contents({"named": self.ids.dtype == object})
@@ -58,31 +65,37 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Part(Corpus):
-    """Rows as they were read. They have these `numbers` in their `origin`, before which came `offset` rows."""
+class RawBlock(Corpus):
+    """Rows as they were read.
+
+    Attributes:
+        origin: The name of their source, for messages.
+        numbers: Their row numbers within that source.
+        offset: How many rows the earlier sources had.
+    """
 
     origin: str
     numbers: np.ndarray
     offset: int
 
     @classmethod
-    def of(cls, data: Any, origin: str, first: int, offset: int) -> "Part":
+    def of(cls, data: Any, origin: str, first: int, offset: int) -> "RawBlock":
         corpus = as_corpus(data)[0]
         return cls(**vars(corpus), origin=origin, numbers=first + np.arange(len(corpus)), offset=offset)
 
     def place(self, row: int, column: int | None = None) -> str:
         return super().place(row, column).replace(f"row {row}", f"row {self.numbers[row]}", 1)
 
-    def block(self, space: Space, ids: np.ndarray | None) -> Block:
-        """With these ids; or else its own; or else the rows' numbers in the whole corpus."""
+    def prepared(self, space: Space, ids: np.ndarray | None) -> Block:
+        """Validates and normalises the rows. Without `ids`, their names or else their row numbers are the ids."""
         with naming(self.origin):
             own = self.offset + self.numbers if self.ids is None else self.ids
             return Block(space.rows(self), new_ids(own, len(self)) if ids is None else ids)
 
 
 @dataclass(frozen=True)
-class Span:
-    """Rows that stay in their file until whoever builds their shard reads them."""
+class FileRange:
+    """Consecutive rows of an input file. The process that builds their shard reads them itself."""
 
     path: str
     reading: dict[str, Any]
@@ -93,25 +106,25 @@ class Span:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, which: slice) -> "Span":
+    def __getitem__(self, which: slice) -> "FileRange":
         return replace(self, numbers=self.numbers[which], ids=None if self.ids is None else self.ids[which])
 
-    def part(self) -> Part:
+    def read(self) -> RawBlock:
         start, stop = self.numbers.start, self.numbers.stop
-        return Part.of(read_rows(self.path, start, stop, **self.reading), self.path, start, self.offset)
+        return RawBlock.of(read_rows(self.path, start, stop, **self.reading), self.path, start, self.offset)
 
     def load(self, space: Space) -> Block:
-        return self.part().block(space, self.ids)
+        return self.read().prepared(space, self.ids)
 
 
 @dataclass(frozen=True)
-class Spooled:
-    """A block in a file, where a worker can fetch it, and another one if the first dies."""
+class SpilledBlock:
+    """A block in a temporary file. A worker reads it from there, and so can another if the first one dies."""
 
     path: Path
 
     @classmethod
-    def write(cls, block: Block, path: Path) -> "Spooled":
+    def write(cls, block: Block, path: Path) -> "SpilledBlock":
         file.write(path, "rows", block.contents())
         return cls(path)
 
@@ -121,18 +134,18 @@ class Spooled:
         return Block(rows, IdTable.restore(contents.part("ids"), rows.shape[0], contents.setting("named", bool)).ids)
 
 
-Piece = Block | Span | Spooled
+Loadable = Block | FileRange | SpilledBlock
 
 
-def grouped(pieces: Iterable[Block | Span], size: int) -> Iterator[list[Piece]]:
-    """The same rows in groups of `size`, each as soon as it is full. The last may have fewer."""
-    group: list[Piece] = []
+def grouped(blocks: Iterable[Block | FileRange], size: int) -> Iterator[list[Loadable]]:
+    """Regroups the rows into lists of blocks with `size` rows in all. The last list may have fewer."""
+    group: list[Loadable] = []
     room = size
-    for piece in pieces:
+    for block in blocks:
         start = 0
-        while start < len(piece):
-            count = min(room, len(piece) - start)
-            group.append(piece[start : start + count])
+        while start < len(block):
+            count = min(room, len(block) - start)
+            group.append(block[start : start + count])
             start, room = start + count, room - count
             if room == 0:
                 yield group

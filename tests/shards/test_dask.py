@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from infoindex import Index, IndexFileError, InputError
-from infoindex.shards import blocks, cluster, searches, shard
+from infoindex.shards import dask_cluster, searches, shard
+from infoindex.shards.inputs import blocks
 
 
 def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
-def doom_a_worker(client, owner, method):
-    """One worker will die, without a word, when it gets to this method. Returns its address."""
+def make_a_worker_die(client, owner, method):
+    """Makes one worker exit abruptly when it calls this method. Returns its address."""
     client.wait_for_workers(2)
     address = min(client.nthreads())
     client.run(lambda: setattr(owner, method, lambda *_: os._exit(1)), workers=[address])
@@ -26,7 +27,7 @@ def test_workers_read_their_own_rows_and_build_the_same_shards(client, rows, tmp
     Index.build_shards(rows, tmp_path / "here", 50)
     Index.build_shards(iter([rows[:70], rows[70:]]), tmp_path / "streamed", 50, client=client)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(blocks.Span, "load", None)  # in this process only
+    monkeypatch.setattr(blocks.FileRange, "load", None)  # in this process only
     Index.build_shards("rows.npy", "read", 50, client=client)
     assert names(tmp_path / "read") == names(tmp_path / "streamed") == names(tmp_path / "here")
 
@@ -47,7 +48,7 @@ def test_answers_equal_the_local_ones(client, rows, queries, folder, same, monke
 
 def test_workers_keep_their_shards_and_old_readers_go_on(client, rows, queries, folder, same):
     def held():
-        shards = client.run(lambda: {id(each) for each in cluster._opened.values() if each.ticket.folder == folder})
+        shards = client.run(lambda: {id(each) for each in dask_cluster._opened.values() if each.file.folder == folder})
         return {(address, each) for address in shards for each in shards[address]}
 
     writer = Index.build_shards(rows, folder, 50)
@@ -58,7 +59,7 @@ def test_workers_keep_their_shards_and_old_readers_go_on(client, rows, queries, 
     assert before <= held()
     writer.remove([0])
     writer.remove([1])
-    client.run(lambda: cluster._opened.clear())
+    client.run(lambda: dask_cluster._opened.clear())
     same(reader.search(queries), expected)
 
 
@@ -80,10 +81,10 @@ def test_errors_come_back_from_the_workers(client, rows, queries, folder, tmp_pa
 
 
 def test_killed_workers_lose_nothing(client, rows, queries, folder, same):
-    doomed = doom_a_worker(client, blocks.Block, "indexed")
+    doomed = make_a_worker_die(client, blocks.Block, "indexed")
     index = Index.build_shards(rows, folder, 30, client=client)
     assert doomed not in client.nthreads()
     assert len(names(folder)) == 8 + 1
-    doomed = doom_a_worker(client, shard.Shard, "view")
+    doomed = make_a_worker_die(client, shard.Shard, "view")
     same(index.search(queries, 40), Index.build(rows).search(queries, 40))
     assert doomed not in client.nthreads()

@@ -9,11 +9,11 @@ import numpy as np
 from infoindex.data.ids import listed
 from infoindex.errors import InputError
 from infoindex.shards.manifest import Manifest
-from infoindex.shards.shard import Shard, Ticket
+from infoindex.shards.shard import Shard, ShardFile
 
 
-def refuse_shared_ids(folder: Path, manifest: Manifest) -> None:
-    """Row numbers, and any other integers that rise from shard to shard, need no look."""
+def check_unique_ids(folder: Path, manifest: Manifest) -> None:
+    """Fails if two shards share an id. No shard is read if their ranges of integer ids ascend."""
     if all(earlier.highest < later.lowest for earlier, later in pairwise(manifest.entries)):
         return
     keys, filled = np.empty(sum(entry.size for entry in manifest.entries), np.int64), 0
@@ -35,7 +35,7 @@ def refuse_shared_ids(folder: Path, manifest: Manifest) -> None:
 
 def _ids(folder: Path, manifest: Manifest) -> Iterator[np.ndarray]:
     for entry in manifest.entries:
-        yield Shard(Ticket.of(folder, entry, manifest.head), verify=False).snapshot.ids()
+        yield Shard(ShardFile.of(folder, entry, manifest.template), verify=False).snapshot.ids()
 
 
 def _keys(ids: np.ndarray) -> np.ndarray:
