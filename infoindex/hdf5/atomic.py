@@ -1,7 +1,7 @@
-"""Replaces a file in one step, and lets its writers take turns.
+"""Replaces a file atomically, under a lock that lets one writer in at a time.
 
-Beside `name`, a writer keeps a lock, `.name.lock`, and the new contents, `.name.<random>.tmp`. Both are gone when it
-ends. The kernel frees the lock of a writer that is killed, and the next writer clears away what that one left.
+A writer of `name` creates the lock `.name.lock`, writes `.name.<random>.tmp`, flushes it to disk and renames it to
+`name`. If the writer is killed, the operating system frees its lock and the next writer deletes its temporary file.
 """
 
 import errno
@@ -19,27 +19,27 @@ from infoindex.support import progress
 
 StrPath = str | os.PathLike[str]
 
-_LONGEST_STEM = 200  # file systems allow 255 bytes a name
+_MAX_NAME_BYTES = 200  # file systems allow 255 bytes a name
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)  # as on some network file systems
-_holders: set[tuple[int, int, Path]] = set()  # process, thread, file
+_held_locks: set[tuple[int, int, Path]] = set()  # (process, thread, file), so that a thread can re-enter its lock
 
 
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
     """Yields an empty file to fill, which then takes the place of `path`. On an error, `path` stays as it was.
 
-    The old file's permissions carry over, and a symbolic link is followed. Whoever has the old file open keeps it.
+    The old file's permissions carry over, and a symbolic link is followed. Readers of the old file keep seeing it.
     """
     target = Path(os.path.realpath(path))
     old = check_replaceable(path)
-    temporary = target.with_name(f"{_stem(target)}.{os.urandom(8).hex()}.tmp")
-    with locked(path), _blaming(path, temporary):
+    temporary = target.with_name(f"{_hidden_name(target)}.{os.urandom(8).hex()}.tmp")
+    with locked(path), _reporting_as(path, temporary):
         try:
             temporary.touch(0o600 if old else 0o666, exist_ok=False)
             yield temporary
             _flush(temporary, os.O_RDWR)
             if old:
-                _inherit_access(temporary, old)
+                _copy_permissions(temporary, old)
             os.replace(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
@@ -55,16 +55,16 @@ def locked(path: StrPath) -> Iterator[None]:
     """
     target = Path(os.path.realpath(path))
     holder = (os.getpid(), threading.get_ident(), target)
-    if holder in _holders:
+    if holder in _held_locks:
         yield
         return
-    with _exclusive(target.parent / f"{_stem(target)}.lock", path):
-        _sweep(target)
+    with _exclusive(target.parent / f"{_hidden_name(target)}.lock", path):
+        _delete_stale_temporaries(target)
         try:
-            _holders.add(holder)
+            _held_locks.add(holder)
             yield
         finally:
-            _holders.discard(holder)
+            _held_locks.discard(holder)
 
 
 def check_replaceable(path: StrPath) -> os.stat_result | None:
@@ -99,13 +99,13 @@ else:
 
     @contextmanager
     def _exclusive(lock: Path, path: StrPath) -> Iterator[None]:
-        """An flock on a file that its holder deletes, so that none is left beside the user's data."""
+        """Holds an flock on the file `lock`, and deletes that file afterwards to keep the user's folder clean."""
         while True:
-            with _blaming(path, lock):
+            with _reporting_as(path, lock):
                 descriptor = _open_lock(lock)
             try:
                 _wait_for(descriptor, path)
-                if _is_still_at(descriptor, lock):  # or else the last holder deleted it while we waited
+                if _is_still_at(descriptor, lock):  # If not, its last holder deleted it while we waited: try again.
                     try:
                         yield
                     finally:
@@ -122,7 +122,7 @@ else:
         try:
             return os.open(lock, flags | os.O_RDWR, 0o666)  # NFS locks only what is open for writing
         except PermissionError:
-            return os.open(lock, flags | os.O_RDONLY, 0o666)  # another user's
+            return os.open(lock, flags | os.O_RDONLY, 0o666)  # The lock file belongs to another user.
 
     def _wait_for(descriptor: int, path: StrPath) -> None:
         try:
@@ -141,21 +141,22 @@ else:
             return False
 
 
-def _stem(target: Path) -> str:
+def _hidden_name(target: Path) -> str:
+    """How the names of the lock and the temporary files of `target` begin."""
     name = os.fsencode(target.name)
-    return "." + (target.name if len(name) <= _LONGEST_STEM else hashlib.sha256(name).hexdigest())
+    return "." + (target.name if len(name) <= _MAX_NAME_BYTES else hashlib.sha256(name).hexdigest())
 
 
-def _sweep(target: Path) -> None:
-    """Deletes the temporary files of `target`. We have just taken its lock, so their writers are dead."""
-    stray = re.compile(re.escape(_stem(target)) + r"\.[0-9a-f]{16}\.tmp")
+def _delete_stale_temporaries(target: Path) -> None:
+    """Deletes what killed writers left. The caller holds the lock, so no live writer owns these files."""
+    pattern = re.compile(re.escape(_hidden_name(target)) + r"\.[0-9a-f]{16}\.tmp")
     with suppress(OSError):
-        for name in filter(stray.fullmatch, os.listdir(target.parent)):
+        for name in filter(pattern.fullmatch, os.listdir(target.parent)):
             with suppress(OSError):
                 (target.parent / name).unlink()
 
 
-def _inherit_access(new: Path, old: os.stat_result) -> None:
+def _copy_permissions(new: Path, old: os.stat_result) -> None:
     """Copies group, owner and mode, as far as this user and this file system allow."""
     if sys.platform != "win32":
         with suppress(OSError):
@@ -174,7 +175,7 @@ def _flush(path: Path, flags: int) -> None:
 
 
 @contextmanager
-def _blaming(path: StrPath, hidden: Path) -> Iterator[None]:
+def _reporting_as(path: StrPath, hidden: Path) -> Iterator[None]:
     """Makes a system error name the user's file, not the hidden one beside it."""
     try:
         yield

@@ -1,4 +1,4 @@
-"""What a saved object consists of, and checked access to it."""
+"""`Contents`: the settings and arrays of a saved object, with getters that validate them."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -14,7 +14,8 @@ from infoindex.errors import IndexFileError
 class Contents:
     """Settings that JSON can hold, and named arrays. Files and pickles both carry this.
 
-    Whatever is read from it may come from a stranger, so every getter states what it expects.
+    A file may be damaged or malicious, so every getter takes the type and range that the caller expects, and raises
+    an `IndexFileError` otherwise. Its message names the `source` file and the `prefix` of the nested part.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
@@ -28,7 +29,7 @@ class Contents:
         self.arrays.update({f"{name}/{key}": array for key, array in part.arrays.items()})
 
     def part(self, name: str) -> "Contents":
-        """What `include` nested under `name`."""
+        """Returns the part that `include` nested under `name`."""
         start = f"{name}/"
         arrays = {key.removeprefix(start): array for key, array in self.arrays.items() if key.startswith(start)}
         return Contents(self.setting(name, dict), arrays, self.source, self.prefix + start)
@@ -63,6 +64,7 @@ class Contents:
         return array
 
     def check(self, holds: object, fault: str) -> None:
+        """Reports the file as damaged unless `holds` is true. `fault` is a clause that says what is wrong."""
         if not holds:
             self.refuse(fault)
 

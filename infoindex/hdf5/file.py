@@ -34,8 +34,8 @@ VERSION = 1
 _FORMAT = "infoindex"
 _SETTINGS = "settings.json"
 _BLOCK = 1 << 26  # bytes between reports of progress
-# h5py turns the faults of a file into any of these.
-_FAULTS = (LayoutError, OSError, RuntimeError, ValueError, LookupError, TypeError, ArithmeticError, MemoryError)
+# A damaged file can make h5py raise any of these.
+_H5PY_ERRORS = (LayoutError, OSError, RuntimeError, ValueError, LookupError, TypeError, ArithmeticError, MemoryError)
 
 
 def write(path: StrPath, kind: str, contents: Contents) -> None:
@@ -44,14 +44,14 @@ def write(path: StrPath, kind: str, contents: Contents) -> None:
     with (
         replacing(path) as temporary,
         progress.task("Saving", sum(array.nbytes for array in arrays.values())) as advance,
-        _Sink(temporary, "r+") as sink,
+        _DeferredErrorFile(temporary, "r+") as stream,
     ):
         options = {"libver": ("v110", "v110"), "alignment_threshold": 1, "alignment_interval": layout.ALIGNMENT}
-        with sink.deferring_errors(), h5py.File(sink, "w", **options) as file:
+        with stream.deferring_errors(), h5py.File(stream, "w", **options) as file:
             extents = []
             for name in sorted(arrays):
-                extents.append(_store(file, name, arrays[name], advance))
-                sink.raise_deferred()
+                extents.append(_write_array(file, name, arrays[name], advance))
+                stream.raise_deferred()
             file.attrs["format"] = np.bytes_(_FORMAT)
             file.attrs["version"] = np.int64(VERSION)
             file.attrs["kind"] = np.bytes_(kind)
@@ -59,7 +59,7 @@ def write(path: StrPath, kind: str, contents: Contents) -> None:
 
 
 def read(path: StrPath, kind: str, verify: bool = True) -> Contents:
-    """Maps a file of this `kind`. Without `verify`, all is checked but the bytes of the arrays.
+    """Memory-maps a file of this `kind`. Without `verify`, the arrays' checksums are skipped, but no other check.
 
     The arrays share their pages with other processes. They are writable, but a change never reaches the file.
     """
@@ -91,8 +91,8 @@ def kind_of(path: StrPath) -> str | None:
         return None
 
 
-class _Sink(io.FileIO):
-    """A file that keeps its errors until HDF5 has let go of it. After a failed write HDF5 can crash on closing."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that holds back write errors until HDF5 has closed it, because HDF5 can crash after a failed write."""
 
     error: BaseException | None = None
 
@@ -125,13 +125,13 @@ class _Sink(io.FileIO):
             self.raise_deferred()
 
 
-def _store(file: h5py.File, name: str, array: np.ndarray, advance: Callable[[int], None]) -> Extent:
+def _write_array(file: h5py.File, name: str, array: np.ndarray, advance: Callable[[int], None]) -> Extent:
     data = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
     if data.dtype not in layout.DTYPES:
         raise TypeError(f"The array {name} is {array.dtype}, and only numbers can be saved.")
     checksum = _checksum(data, advance)
     file.create_dataset(name, data=data, track_times=False).attrs["checksum"] = np.uint64(checksum)
-    if any(len(file[str(group)]) > layout.MOST_MEMBERS for group in PurePosixPath("/", name).parents):
+    if any(len(file[str(group)]) > layout.MAX_GROUP_MEMBERS for group in PurePosixPath("/", name).parents):
         raise ValueError(f"The array {name} is one too many for its group, which could not be read back.")
     return Extent(name, data.dtype, data.shape, 0, checksum)
 
@@ -159,13 +159,16 @@ def _open(path: StrPath) -> layout.Source:
 
 @contextmanager
 def _parsing(stream: layout.Source, contents: Contents) -> Iterator[h5py.File]:
-    """HDF5's view of the very file that is open, whatever has replaced it since. Any fault is an IndexFileError."""
+    """Parses `stream` with h5py, and turns any error into an IndexFileError.
+
+    It takes the open stream and not a path, so a writer that replaces the file meanwhile cannot mix two versions.
+    """
     if not stream.has_checksummed_metadata():
-        raise _foreign(contents.source)
+        raise _not_our_file(contents.source)
     try:
         with h5py.File(stream, "r") as file:
             yield file
-    except _FAULTS as error:
+    except _H5PY_ERRORS as error:
         fault = str(error) if isinstance(error, LayoutError) else f"HDF5 cannot read it ({str(error)!r:.200})"
         if "truncated file" in fault:
             fault = "its end is missing"
@@ -181,7 +184,7 @@ def _kind(file: h5py.File) -> str | None:
 
 def _check_identity(file: h5py.File, source: str, kind: str) -> None:
     if layout.attribute(file, "format") != _FORMAT:
-        raise _foreign(source)
+        raise _not_our_file(source)
     version, found = layout.attribute(file, "version"), _kind(file)
     if isinstance(version, int) and version > VERSION:
         raise IndexFileError(
@@ -197,7 +200,7 @@ def _check_identity(file: h5py.File, source: str, kind: str) -> None:
         )
 
 
-def _foreign(source: str) -> IndexFileError:
+def _not_our_file(source: str) -> IndexFileError:
     return IndexFileError(
         f"{source} is not an infoindex file, or has lost its header. If it holds a corpus, build an index from it."
     )

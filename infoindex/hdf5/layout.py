@@ -17,16 +17,16 @@ DTYPES = frozenset(
     np.dtype(f"<{code}")
     for code in ("?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "c8", "c16")
 )
-MOST_MEMBERS = 45  # of a group: as many as one node of its B-tree lists
+MAX_GROUP_MEMBERS = 45  # as many as fit in one node of a group's B-tree
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_MOST_OBJECTS = 1000
-_LONGEST_EMPTY_AXIS = 2**31  # the size of the file bounds every other axis
-_LONGEST_ATTRIBUTE = 64
+_MAX_OBJECTS = 1000
+_MAX_EMPTY_AXIS = 2**31  # An empty array takes no room, so the file's size does not bound its shape.
+_MAX_ATTRIBUTE_BYTES = 64
 
 
 class LayoutError(Exception):
-    """What is wrong with a file, as a clause."""
+    """A fault in a file. Its message completes the sentence "The file is damaged: ..."."""
 
 
 class Extent(NamedTuple):
@@ -44,7 +44,7 @@ class Extent(NamedTuple):
 
 
 class Source(io.FileIO):
-    """An open file that hides from HDF5 what HDF5 cannot be trusted to check."""
+    """A file opened for HDF5 to read, which screens out the structures that can hang or crash that library."""
 
     def has_checksummed_metadata(self) -> bool:
         """Whether this is HDF5 with a superblock of version 2 or later. Damage to an older one can hang the library."""
@@ -53,19 +53,22 @@ class Source(io.FileIO):
         return start[:-1] == _SIGNATURE and start[-1] >= 2
 
     def readinto(self, buffer: Any) -> int:
-        """Spoils the signature of a forged header, so that HDF5 reports it instead of crashing on it."""
+        """Reads a block. An unexpected group header has its signature erased, so HDF5 raises instead of crashing."""
         count = super().readinto(buffer)
         block = memoryview(buffer).cast("B")
-        if _is_forged(bytes(block[:142]).ljust(142)):
+        if _is_unexpected_group_header(bytes(block[:142]).ljust(142)):
             block[:4] = bytes(4)
         return count
 
 
-def _is_forged(header: bytes) -> bool:
-    """A group of over eight members lists them in a B-tree and a heap. Ours always have HDF5's default geometry."""
+def _is_unexpected_group_header(header: bytes) -> bool:
+    """Whether `header` starts a B-tree or a heap whose parameters differ from those that we write.
+
+    HDF5 lists the members of a group of more than eight in these two structures, and trusts their parameters.
+    """
     if header.startswith(b"BTHD"):  # type, node size, record size, depth; records in the root, and in all
         *geometry, in_root, in_all = struct.unpack_from("<5xBIHH10xHQ", header)
-        return geometry != [5, 512, 11, 0] or not in_root == in_all <= MOST_MEMBERS
+        return geometry != [5, 512, 11, 0] or not in_root == in_all <= MAX_GROUP_MEMBERS
     if header.startswith(b"FRHP"):  # id size, filters, largest object, width, block sizes, address bits; rows
         *geometry, rows = struct.unpack_from("<5xHHxI96xHQQH10xH", header)
         return geometry != [7, 0, 4096, 4, 512, 65536, 32] or rows > 4
@@ -77,7 +80,7 @@ def attribute(owner: Any, name: str) -> int | str | None:
     if name not in owner.attrs:
         return None
     declared = owner.attrs.get_id(name)
-    if declared.shape != () or declared.dtype.kind not in "iuS" or declared.dtype.itemsize > _LONGEST_ATTRIBUTE:
+    if declared.shape != () or declared.dtype.kind not in "iuS" or declared.dtype.itemsize > _MAX_ATTRIBUTE_BYTES:
         return None
     value = owner.attrs[name]
     return value.decode("ascii", "replace") if isinstance(value, bytes) else int(value)
@@ -109,8 +112,8 @@ def _datasets(file: h5py.File) -> Iterator[tuple[str, h5py.h5d.DatasetID]]:
             if info.u in addresses:
                 raise LayoutError(f"{name!r} is a second name for another part of the file")
             addresses.add(info.u)
-            if len(addresses) > _MOST_OBJECTS:
-                raise LayoutError(f"it has more than {_MOST_OBJECTS:,} parts")
+            if len(addresses) > _MAX_OBJECTS:
+                raise LayoutError(f"it has more than {_MAX_OBJECTS:,} parts")
             member = h5py.h5o.open(group, link)
             if isinstance(member, h5py.h5g.GroupID):
                 groups.append((f"{name}/", member))
@@ -121,7 +124,7 @@ def _datasets(file: h5py.File) -> Iterator[tuple[str, h5py.h5d.DatasetID]]:
 
 
 def _extent(name: str, dataset: h5py.h5d.DatasetID) -> Extent:
-    storage = dataset.get_create_plist()  # first: even asking a virtual dataset its shape can open other files
+    storage = dataset.get_create_plist()  # Checked first: a virtual dataset's shape can open other files.
     if storage.get_layout() != h5py.h5d.CONTIGUOUS or storage.get_external_count() or storage.get_nfilters():
         raise LayoutError(f"the array {name!r} is not stored in one plain piece inside the file")
     dtype, shape = dataset.dtype, dataset.shape
@@ -131,7 +134,7 @@ def _extent(name: str, dataset: h5py.h5d.DatasetID) -> Extent:
     if not isinstance(checksum, int):
         raise LayoutError(f"the array {name!r} has no checksum")
     if 0 in shape:
-        if math.prod(filter(None, shape)) > _LONGEST_EMPTY_AXIS:
+        if math.prod(filter(None, shape)) > _MAX_EMPTY_AXIS:
             raise LayoutError(f"the array {name!r} declares the absurd shape {shape}")
         return Extent(name, dtype, shape, 0, checksum)
     offset = dataset.get_offset()

@@ -1,4 +1,4 @@
-"""Lists of strings as bytes and offsets. HDF5's own strings lose NULs, and escape its checksums."""
+"""Stores a list of strings as UTF-8 bytes and offsets. HDF5's own strings lose NULs and have no checksum."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -24,7 +24,7 @@ def unpack_texts(contents: Contents, count: int) -> list[str]:
 
 
 def checked_starts(contents: Contents, count: int, total: int) -> np.ndarray:
-    """The array "starts", which cuts `total` elements into `count` runs."""
+    """The array "starts", checked to be offsets that cut `total` elements into `count` consecutive runs."""
     starts = contents.array("starts", np.int64, (count + 1,))
     ordered = starts[0] == 0 and starts[-1] == total and (starts[:-1] <= starts[1:]).all()
     contents.check(ordered, f"the offsets in {contents.prefix}starts are out of order")

@@ -1,1 +1,1 @@
-"""What every layer uses: checks of arguments, progress reports, and the old names of modules that have moved."""
+"""Small tools that every layer uses: argument checks, wording for messages, progress reports and old module names."""

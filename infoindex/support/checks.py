@@ -1,4 +1,4 @@
-"""Limits, and checks of the options that users pass."""
+"""The library's limits, and checks that return a user's argument or raise an `InputError` that names it."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -44,8 +44,8 @@ def choice(name: str, value: object, allowed: Iterable[str]) -> str:
 
 
 def fits_in_memory(size: float, what: str, advice: str) -> None:
-    """Refuses a job of `size` bytes that is larger than the machine's whole memory."""
-    if size < 2**28:
+    """Refuses a job of `size` bytes if the machine has less memory. `what` and `advice` go in the message."""
+    if size < 2**28:  # Small jobs skip the import of psutil.
         return
     import psutil
 

@@ -18,7 +18,7 @@ MOVED = {
 
 
 class MovedModules:
-    """An import hook. Under each old name it makes a module that hands every attribute on to the new one."""
+    """An import hook. Under each old name it makes a module that forwards attribute look-ups to the new one."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=MOVED[name] is None) if name in MOVED else None  # type: ignore[arg-type]

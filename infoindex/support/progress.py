@@ -1,4 +1,8 @@
-"""How long work tells a front end where it is. The library alone prints nothing."""
+"""Progress reports for long jobs.
+
+The library wraps each long step in `task`, and prints nothing itself. The command line installs a reporter with
+`reporting`, which draws the bars.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -11,7 +15,7 @@ _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 
 
 def task(label: str, total: int | None = None) -> AbstractContextManager[Advance]:
-    """A context for one step. It gives a function to call with each amount of work done."""
+    """A context manager for one step of `total` units. It yields a function to call with the units just done."""
     reporter = _reporter.get()
     return reporter(label, total) if reporter else nullcontext(lambda done: None)
 

@@ -129,7 +129,7 @@ def test_the_longest_name(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]
 
 
-def test_only_our_own_strays_are_swept(tmp_path):
+def test_only_our_own_stale_temporary_files_are_deleted(tmp_path):
     others = {".a.notes.tmp", ".a.b.0123456789abcdef.tmp", "a.tmp"}
     for name in (*others, ".a.0123456789abcdef.tmp", ".a.lock"):
         (tmp_path / name).touch()
@@ -137,7 +137,7 @@ def test_only_our_own_strays_are_swept(tmp_path):
     assert set(os.listdir(tmp_path)) == {"a", *others}
 
 
-def test_a_second_writer_waits_and_spares_the_first(tmp_path):
+def test_a_second_writer_waits_and_leaves_the_first_ones_file(tmp_path):
     second = threading.Thread(target=put, args=(tmp_path / "a", "second"))
     with replacing(tmp_path / "a") as temporary:
         second.start()

@@ -248,7 +248,7 @@ def test_bad_settings_under_valid_checksums(path, text):
 
 
 def test_the_largest_group(tmp_path):
-    arrays = {f"part/{'a_long_name' * 5}{number}": np.arange(number) for number in range(layout.MOST_MEMBERS)}
+    arrays = {f"part/{'a_long_name' * 5}{number}": np.arange(number) for number in range(layout.MAX_GROUP_MEMBERS)}
     file.write(tmp_path / "a", "index", Contents({}, arrays))
     assert same(file.read(tmp_path / "a", "index"), Contents({}, arrays))
     with pytest.raises(ValueError, match="one too many"):
