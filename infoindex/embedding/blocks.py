@@ -8,6 +8,7 @@ from infoindex.embedding.projections import Projection
 from infoindex.jit.threads import in_parallel, thread_count
 from infoindex.support import checks, progress
 
+# A block holds at most this many rows and mapped values (32 MB). Larger blocks take more memory on each thread.
 _BLOCK_ROWS = 512
 _BLOCK_FEATURES = 2**23
 

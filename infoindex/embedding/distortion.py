@@ -1,4 +1,4 @@
-"""How far an embedding moves the divergences between rows."""
+"""Measures how much an embedding changes the divergences between rows."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,18 @@ _SMALLEST = 1e-10  # below this js, chi2 or hellinger², two rows count as the s
 
 
 class Distortion(NamedTuple):
-    """Relative errors, estimate / true − 1, over pairs of different rows."""
+    """Relative errors, estimate / true − 1, over pairs of different rows.
 
-    mean: float  # of their sizes
+    Attributes:
+        mean: The mean absolute error.
+        worst: The largest absolute error.
+        bias: The mean signed error.
+        pairs: The number of pairs measured.
+    """
+
+    mean: float
     worst: float
-    bias: float  # their mean, with signs
+    bias: float
     pairs: int
 
     def __str__(self) -> str:

@@ -12,11 +12,12 @@ from infoindex.support import checks
 
 
 class Embedding(Transformer):
-    """Turns rows into float32 vectors whose squared ℓ₂ distances approximate `js`, `chi2` or `hellinger`².
+    """Turns rows into float32 vectors whose squared Euclidean distances approximate `js`, `chi2` or `hellinger`².
 
-    Guarantee: with no projection, every pair of rows, fitted or not, is within a factor 1 ± `error_` of its divergence,
-    and `error_` ≤ `error`. (Rounding to float32 moves a distance by about 1e-6 more.) A random projection adds an
-    unbiased error of about √(2/dim); see `jl_dim`. "pca" only ever shortens. `distortion` measures the whole.
+    With no projection, the squared distance of any two rows, fitted or not, is within a factor 1 ± `error_` of their
+    divergence, and `error_` ≤ `error`. Rounding to float32 moves a distance by about 1e-6 more. A random projection
+    adds an unbiased relative error of about √(2/dim); see `jl_dim`. PCA can only shorten a distance. `distortion`
+    measures the total error on your data.
 
     Args:
         divergence: "js", "chi2" or "hellinger". "js_distance" gives the same vectors as "js".
@@ -25,9 +26,9 @@ class Embedding(Transformer):
             "sampled", their Algorithm 2 (§4.2). Hellinger needs one feature and has no error, whichever is named.
         projection: "none", with which sparse rows stay sparse; the random "gaussian", "rademacher", "sparse" or
             "hadamard"; or "pca".
-        dim: The dimension after a projection. The default is 256, or for "pca" all that there are, if fewer.
-        seed: Decides everything that is random.
-        map_size: Features per coordinate, in place of `error`.
+        dim: The dimension after a projection. The default is 256. For "pca" it is at most the mapped width.
+        seed: Fixes every random choice.
+        map_size: How many numbers the feature map makes of each input column. If given, `error` is ignored.
 
     >>> embedding = Embedding("js", error=0.001)
     >>> x, y = embedding.fit_transform([[3, 1], [1, 3]])
@@ -65,6 +66,10 @@ class Embedding(Transformer):
 
         This is the Johnson-Lindenstrauss bound 6·ln(n) / (ε²/2 − ε³/3). With "gaussian" or "rademacher" it fails with
         probability 1/n at most. A typical pair needs far fewer dimensions.
+
+        Args:
+            n: The number of rows.
+            epsilon: The largest relative error allowed, above 0 and at most 1.
 
         >>> Embedding.jl_dim(10_000, 0.25)
         2123

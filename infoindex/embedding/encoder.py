@@ -21,12 +21,14 @@ from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
 from infoindex.support import checks
 
-_USUAL_DIM = 256
-_SAMPLE_ROWS, _SAMPLE_FEATURES = 16_384, 2**26  # the most that PCA looks at
+_DEFAULT_DIM = 256
+_SAMPLE_ROWS, _SAMPLE_FEATURES = 16_384, 2**26  # PCA is fitted to at most this many rows and values.
 
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
+    """What `fit` learns. `error` bounds the feature map's relative error, and `counting` is as in `Corpus`."""
+
     options: Options
     feature_map: FeatureMap
     error: float
@@ -58,7 +60,7 @@ class Encoder:
         return mapped.to_scipy()
 
     def _matched_rows(self, corpus: Corpus) -> Rows:
-        """The rows scaled to sum 1 over all their features, known or not, with the known ones in their places."""
+        """Normalises the rows and puts their features in the fitted order. Unknown features count towards the sum."""
         width, columns = self.features.width, self.features.match(corpus)
         rows = distributions(corpus)
         if columns is None or columns.max() < width:
@@ -66,7 +68,7 @@ class Encoder:
         unknown = np.flatnonzero(columns >= width)
         if self.projection.name not in RANDOM:
             return _without_unknown(to_sparse(rearrange(rows, columns, width)), width)
-        # A random matrix has rows for any number of columns. Hashing gives a name the same one in every call.
+        # A random projection takes any column number. Hashing gives an unknown name the same column in every call.
         room = max(1, checks.MAX_WIDTH // self.feature_map.size - width)
         names = np.array(corpus.features, object)[unknown]
         columns[unknown] = [width + _hash(str(name)) % room for name in names]
@@ -98,6 +100,7 @@ def _hash(name: str) -> int:
 
 
 def _without_unknown(rows: SparseRows, width: int) -> SparseRows:
+    """Drops the columns from `width` on, with a warning."""
     known = rows.columns < width
     if not known.all():
         share = rows.values[~known].sum() / rows.shape[0]
@@ -111,7 +114,7 @@ def _without_unknown(rows: SparseRows, width: int) -> SparseRows:
 
 def _fit_projection(rows: Rows, feature_map: FeatureMap, options: Options) -> Projection:
     count, width = rows.shape[0], feature_map.mapped_width(rows.shape[1])
-    dim, sampled = options.dim or _USUAL_DIM, 0
+    dim, sampled = options.dim or _DEFAULT_DIM, 0
     if options.projection == "pca":
         if (options.dim or 0) > width:
             raise InputError(f"dim is too large for PCA: the rows have only {width:,} features in all. Ask for fewer.")

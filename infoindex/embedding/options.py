@@ -1,4 +1,4 @@
-"""The options that `Embedding` and `SimplexReduction` share, checked."""
+"""Validates the arguments that `Embedding` and `SimplexReduction` share."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,8 @@ from infoindex.embedding.projections import MAX_DIM, PROJECTIONS
 from infoindex.errors import InputError
 from infoindex.support import checks
 
-# name: (the divergence whose feature map serves, the power of the name's value that squared ℓ₂ distance equals)
+# For each divergence: the feature map that it uses, and the power to which its value must be raised to equal the
+# squared Euclidean distance.
 DIVERGENCES = {
     "js": ("js", 1),
     "js_distance": ("js", 2),
@@ -40,7 +41,7 @@ def check_options(
 ) -> Options:
     if isinstance(divergence, str) and divergence in ("kl", "reverse_kl", "bhattacharyya"):
         raise InputError(
-            f"{divergence} breaks the triangle inequality without limit, so no embedding can keep it. "
+            f"{divergence} is far from obeying the triangle inequality, so no embedding can preserve it. "
             "Use js, chi2 or hellinger; Index searches on any of them."
         )
     options = Options(

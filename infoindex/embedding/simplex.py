@@ -1,4 +1,9 @@
-"""`SimplexReduction`: Algorithm 3 of Abdullah et al. (§5)."""
+"""`SimplexReduction`: Algorithm 3 of Abdullah et al. (§5).
+
+The simplex is the set of all distributions over some columns, and its centre is the uniform one. Near the centre,
+these divergences are almost a multiple of the squared Euclidean distance. So Euclidean vectors that are shrunk and
+placed there become distributions whose divergences are proportional to the vectors' squared distances.
+"""
 
 import math
 from typing import Any
@@ -24,16 +29,20 @@ class SimplexReduction(Transformer):
     Rows are embedded in ℓ₂, projected to dim − 1 dimensions, and shrunk into a ball about the centre of the simplex,
     where the divergence is nearly Euclidean (Abdullah et al., Algorithm 3).
 
-    Guarantee: every row, fitted or not, comes out as a float64 distribution with no zero in it. A pair's relative error
+    Every row, fitted or not, comes out as a float64 distribution with no zero in it. A pair's relative error
     is the feature map's (`error_` at most), plus the projection's, plus the ball's. The projection's is much the
     largest: about √(2/dim), and within ε for all pairs of n rows once dim exceeds `Embedding.jl_dim(n, ε)`.
 
     Args:
         divergence: "js", "chi2", "hellinger" or "js_distance". `scale_` is for this one.
         dim: The number of columns that come out.
-        seed: Decides everything that is random.
-        radius: The ball's, times dim: the paper's c₀. A smaller one distorts less, and leaves fewer digits that differ.
-        error, feature_map, map_size, projection: As for `Embedding`.
+        seed: Fixes every random choice.
+        radius: The ball's radius times `dim`, which is the paper's c₀. A smaller one distorts less, but the output
+            rows then differ only in their later digits.
+        error: The relative error allowed to the feature map.
+        feature_map: "minimax", "grid" or "sampled", as for `Embedding`.
+        map_size: How many numbers the feature map makes of each input column. If given, `error` is ignored.
+        projection: Any projection of `Embedding` except "none".
 
     >>> from infoindex import divergence
     >>> wide = np.random.default_rng(0).dirichlet(np.ones(5000), size=2)
@@ -72,11 +81,11 @@ class SimplexReduction(Transformer):
     def _options(self) -> Options:
         checks.number("radius", self.radius, 1e-6, 1)
         projection = checks.choice("projection", self.projection, PROJECTIONS[1:])
-        dim = checks.integer("dim", self.dim, 2, MAX_DIM) - 1  # the rows' sum of 1 takes up one
+        dim = checks.integer("dim", self.dim, 2, MAX_DIM) - 1  # Summing to 1 uses up one dimension.
         return check_options(self.divergence, self.error, self.feature_map, projection, dim, self.seed, self.map_size)
 
     def _shrinkage(self) -> float:
-        """Every distribution maps to a vector of length √Σweights, so the ball need not be fitted to any data."""
+        """The factor that shrinks vectors into the ball. It needs no data: every row maps to length √Σweights."""
         return float(self.radius) / self.dim / math.sqrt(self._encoder.feature_map.weights.sum())
 
     def _transform(self, corpus: Corpus, threads: int | None) -> np.ndarray:

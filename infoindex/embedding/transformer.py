@@ -21,9 +21,9 @@ from infoindex.support import checks
 
 
 class Transformer(ABC):
-    """A subclass keeps each of its constructor's arguments, as given, in an attribute of that name."""
+    """The base class. As scikit-learn requires, a subclass stores each argument unchanged under its own name."""
 
-    _KIND: ClassVar[str]  # of its files
+    _KIND: ClassVar[str]  # the "kind" attribute of its saved files
     _fitted: Encoder | None = None
 
     @abstractmethod
@@ -35,10 +35,19 @@ class Transformer(ABC):
 
     @abstractmethod
     def _estimates(self, transformed: Any) -> np.ndarray:
-        """What transformed rows say of the divergence of each pair, raised to the options' `power`."""
+        """Estimates, from transformed rows, the divergence of every pair raised to the options' `power`."""
 
     def fit(self, data: Any, y: object = None) -> Self:
-        """Learns the width and the feature names of `data`, and for "pca" its principal components. `y` is ignored."""
+        """Learns the width and the feature names of `data`, and for "pca" its principal components.
+
+        Args:
+            data: Rows of counts or probabilities: an array, a sparse matrix, a data frame or a `Corpus`.
+            y: Ignored. Scikit-learn's pipelines pass it.
+
+        >>> from infoindex import Embedding
+        >>> Embedding().fit([[3, 1, 0], [1, 3, 4]]).n_features_in_
+        3
+        """
         self._fitted = Encoder.fit(as_corpus(data)[0], self._options())
         return self
 
@@ -47,19 +56,49 @@ class Transformer(ABC):
 
         Named features are matched by name. A random projection also takes in those that `fit` never saw; otherwise they
         are left out, with a warning.
+
+        Args:
+            data: Rows in any form that `fit` takes.
+            threads: How many threads to use. By default, one for each core.
+
+        >>> from infoindex import Embedding
+        >>> Embedding("hellinger").fit([[3, 1], [1, 3]]).transform([5, 5]).round(3).tolist()
+        [0.5, 0.5]
         """
         corpus, single = as_corpus(data)
         transformed = self._transform(corpus, threads)
         return transformed[0] if single and isinstance(transformed, np.ndarray) else transformed
 
     def fit_transform(self, data: Any, y: object = None, *, threads: int | None = None) -> Any:
-        """`fit`, then `transform`."""
+        """Calls `fit` and then `transform` on the same rows.
+
+        Args:
+            data: Rows in any form that `fit` takes.
+            y: Ignored. Scikit-learn's pipelines pass it.
+            threads: How many threads to use. By default, one for each core.
+
+        >>> from infoindex import SimplexReduction
+        >>> SimplexReduction(dim=20).fit_transform(np.ones((3, 500))).shape
+        (3, 20)
+        """
         return self.fit(data).transform(data, threads=threads)
 
     def distortion(self, data: Any, rows: int = 200) -> Distortion:
-        """Measures the relative error on all pairs among a random `rows` of `data`.
+        """Measures the relative error on all pairs in a random sample of `data`.
 
         For `hellinger` and `js_distance` it is the error of their squares, which is about twice their own.
+
+        Args:
+            data: Rows in any form that `fit` takes.
+            rows: The size of the sample, from 2 to 10,000.
+
+        Returns:
+            A named tuple of the `mean` and `worst` absolute error, the signed `bias`, and the number of `pairs`.
+
+        >>> from infoindex import Embedding
+        >>> data = [[3, 1], [1, 3], [9, 1]]
+        >>> Embedding(error=0.02).fit(data).distortion(data).worst < 0.02
+        True
         """
         options, corpus = self._encoder.options, as_corpus(data)[0]
         count = min(len(corpus), checks.integer("rows", rows, 2, 10_000))
@@ -76,7 +115,7 @@ class Transformer(ABC):
 
     @property
     def map_size_(self) -> int:
-        """The feature map's features per coordinate."""
+        """How many numbers the feature map makes of each input column."""
         return self._encoder.feature_map.size
 
     @property
@@ -86,28 +125,60 @@ class Transformer(ABC):
 
     @property
     def counting_(self) -> dict[str, Any] | None:
-        """How the fitted text or sequences were counted. Pass it to `infoindex.read` to count more alike."""
+        """How the fitted text or sequences were counted. Pass it to `infoindex.read` to count more the same way."""
         return self._encoder.counting
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes an HDF5 file, from which `open` gives the same transform on any machine."""
+        """Writes an HDF5 file, from which `open` gives the same transform on any machine.
+
+        Args:
+            path: The file to write. An existing one is replaced in one step.
+
+        >>> from infoindex import Embedding
+        >>> Embedding().fit([[3, 1], [1, 3]]).save("embedding.h5")
+        """
         from infoindex.hdf5.file import write
 
         write(path, self._KIND, self._contents())
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
-        """Reads what `save` wrote."""
+        """Reads a file that `save` wrote.
+
+        Args:
+            path: The file to read.
+
+        >>> from infoindex import Embedding
+        >>> Embedding("chi2").fit([[3, 1], [1, 3]]).save("embedding.h5")
+        >>> Embedding.open("embedding.h5")
+        Embedding('chi2')
+        """
         from infoindex.hdf5.file import read
 
         return cls._restore(read(path, cls._KIND))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments, as scikit-learn asks for them."""
+        """The constructor's arguments, as scikit-learn asks for them.
+
+        Args:
+            deep: Ignored, because no argument is itself an estimator.
+
+        >>> from infoindex import Embedding
+        >>> Embedding(seed=7).get_params()["seed"]
+        7
+        """
         return {name: getattr(self, name) for name in signature(type(self)).parameters}
 
     def set_params(self, **params: Any) -> Self:
-        """Changes some of the constructor's arguments. `fit` must follow."""
+        """Changes some of the constructor's arguments. Call `fit` again afterwards.
+
+        Args:
+            **params: The new values, by name.
+
+        >>> from infoindex import Embedding
+        >>> Embedding().set_params(error=0.001)
+        Embedding('js', error=0.001)
+        """
         for name in params:
             checks.choice("A parameter", name, self.get_params())
         self.__dict__ = type(self)(**{**self.get_params(), **params}).__dict__

@@ -91,7 +91,7 @@ def test_a_random_projection_keeps_unseen_features_from_call_to_call():
     np.testing.assert_allclose(pdist(np.vstack((first, second)), "sqeuclidean"), truth(rows, "js"), rtol=0.06)
 
 
-def test_without_one_they_are_left_out_with_a_warning():
+def test_without_a_random_projection_unseen_features_are_left_out_with_a_warning():
     embedding = Embedding("hellinger").fit(named(np.ones((1, 2)), "ab"))
     with pytest.warns(UserWarning, match=r"50\.0% of these rows") as caught:
         vectors = embedding.transform(named(np.array([[2, 2]]), "cb"))

@@ -25,7 +25,7 @@ def worst_seen(divergence, feature_map):
 
 
 @pytest.mark.parametrize("size", minimax.SIZES)
-def test_features_are_the_waves_of_the_paper(size):
+def test_features_are_the_cosines_and_sines_of_the_paper(size):
     rows = np.float32(np.random.default_rng(size).dirichlet(np.full(97, 0.05), size=7))
     rows[0, :3], rows[1] = (0, 1e-45, 1e-38), np.eye(97)[5]
     frequencies, weights = minimax.constants("chi2", size)

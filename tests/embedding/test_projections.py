@@ -73,13 +73,8 @@ def test_entries_have_their_distributions():
     np.testing.assert_allclose(np.linalg.norm(sparse, axis=1), 1, rtol=1e-6)
 
 
-def test_hadamard_is_signed_rows_of_the_hadamard_matrix():
-    units = np.eye(64, dtype=np.float32)
-    projection = fit_projection("hadamard", units, 16, 0)
-    signs = projection.apply(units) * 4 / linalg.hadamard(64)[:, projection.picks % 64]
-    np.testing.assert_array_equal(signs, np.sign(signs[:, :1]).repeat(16, axis=1))
-    assert len(set(projection.picks % 64)) == 16
-    assert abs(signs.mean()) < 0.4
+def test_hadamard_picks_no_output_twice():
+    assert len(set(fit_projection("hadamard", table(1, 64), 16, 0).picks % 64)) == 16
 
 
 def splitmix(key, place):
@@ -89,22 +84,59 @@ def splitmix(key, place):
     return bits ^ bits >> 31
 
 
-def test_the_matrices_that_saved_files_rely_on_never_change():
+SEED, WIDTH, DIM = 2**63 - 1, 32, 16
+KEYS = [splitmix(splitmix(SEED, 0), column) for column in range(WIDTH)]
+DRAWS = np.array([[splitmix(key, j) for j in range(DIM)] for key in KEYS], np.uint64)
+
+
+def signs(bits):
+    return 1 - 2.0 * (np.array(bits, np.uint64) % 2)
+
+
+def gaussian(rows, projection):
+    return rows @ (np.sqrt(-2 * np.log(((DRAWS >> 41) + 0.5) / 2**23)) * np.cos(DRAWS % 2**23 / 2**22 * np.pi)) / 4
+
+
+def rademacher(rows, projection):
+    return rows @ signs(DRAWS[:, :1] >> np.arange(DIM, dtype=np.uint64)) / 4
+
+
+def sparse(rows, projection):
+    matrix, draws = np.zeros((WIDTH, DIM)), DRAWS[:, :8]
+    np.put_along_axis(matrix, 2 * np.arange(8) + (draws >> 63).astype(int), signs(draws), axis=1)
+    return rows @ matrix / np.sqrt(8)
+
+
+def hadamard(rows, projection):
+    return (rows * signs(KEYS)) @ linalg.hadamard(WIDTH)[:, projection.picks % WIDTH] / 4
+
+
+def pca(rows, projection):
+    centred = rows - rows.mean(axis=0)
+    axes = linalg.svd(centred)[2][:DIM].T
+    return centred @ (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(DIM)]))
+
+
+# Each projection in plain NumPy. Saved files hold only a random projection's seed, so these must never change.
+REFERENCES = {
+    "none": lambda rows, projection: rows,
+    "gaussian": gaussian,
+    "rademacher": rademacher,
+    "sparse": sparse,
+    "hadamard": hadamard,
+    "pca": pca,
+}
+
+
+@pytest.mark.parametrize("name", PROJECTIONS)
+def test_each_projection_equals_its_reference(name):
     assert splitmix(0, 0) == 0xE220A8397B1DCDAF  # the generator's published first output
-    seed = 2**63 - 1
-    key = splitmix(splitmix(seed, 0), 2)
-    draws = [splitmix(key, j) for j in range(16)]
-    rademacher = [-0.25 if draws[0] >> j & 1 else 0.25 for j in range(16)]
-    gaussian = [np.sqrt(-2 * np.log(((d >> 41) + 0.5) / 2**23)) * np.cos(d % 2**23 / 2**22 * np.pi) / 4 for d in draws]
-    sparse = np.zeros(16)
-    for block, bits in enumerate(draws[:8]):
-        sparse[2 * block + (bits >> 63)] = (-1) ** (bits & 1) / np.sqrt(8)
-    for name, expected in (("rademacher", rademacher), ("gaussian", gaussian), ("sparse", sparse)):
-        np.testing.assert_allclose(matrix_of(name, 3, 16, seed)[2], expected, atol=2e-6)
-    assert np.sign(matrix_of("hadamard", 1, 1, seed)[0, 0]) == (-1) ** (splitmix(splitmix(seed, 0), 0) & 1)
+    rows = table(200, WIDTH) * np.float32(0.85 ** np.arange(WIDTH))  # distinct variances make PCA's axes unique
+    projection = fit_projection(name, rows, DIM, SEED)
+    np.testing.assert_allclose(projection.apply(rows), REFERENCES[name](rows.astype(float), projection), atol=1e-5)
 
 
-@pytest.mark.parametrize("name", hashed.KINDS)
+@pytest.mark.parametrize("name", RANDOM)
 def test_a_matrix_too_large_to_keep_gives_the_same_vectors(name, monkeypatch):
     rows = table(10, 300)
     expected = fit_projection(name, rows, 16, 0).apply(rows)

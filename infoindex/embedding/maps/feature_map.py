@@ -1,10 +1,14 @@
-"""Feature maps: each coordinate x becomes √(weight·x)·(cos ω ln x, sin ω ln x), for a few frequencies ω."""
+"""Applies a feature map to rows (Abdullah et al., §4).
+
+Each coordinate x becomes √(weight·x)·(cos(ω ln x), sin(ω ln x)), for each of a few frequencies ω and their weights.
+At ω = 0 the sine is left out, so the map of size 1 is a scaled square root.
+"""
 
 import numpy as np
 
 from infoindex.data.rows import Rows, SparseRows
 from infoindex.embedding.maps import minimax
-from infoindex.embedding.maps.waves import cos_sin
+from infoindex.embedding.maps.trigonometry import cos_sin
 from infoindex.errors import InputError
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import kernel
@@ -12,7 +16,7 @@ from infoindex.jit.scalars import log32
 from infoindex.support import checks
 
 MAX_SIZE = 2**18  # features per coordinate
-_CHUNK = 256  # values worked on at a time, so that their roots and logs stay in the first cache
+_CHUNK = 256  # values worked on at a time, so that their roots and logs stay in the L1 cache
 
 
 @kernel
@@ -22,8 +26,13 @@ def _scaled_roots(values: np.ndarray, amplitude: float, out: np.ndarray) -> None
 
 
 @kernel
-def _waves(values: np.ndarray, turns: np.ndarray, amplitudes: np.ndarray, size: int, out: np.ndarray) -> None:
-    """Arithmetic and strided stores have loops of their own, so that the arithmetic vectorises."""
+def _cosines_and_sines(
+    values: np.ndarray, turns: np.ndarray, amplitudes: np.ndarray, size: int, out: np.ndarray
+) -> None:
+    """Writes the `size` features of each value side by side. `turns` holds the frequencies divided by 2π.
+
+    The arithmetic and the strided stores are in separate loops, so that the arithmetic vectorises.
+    """
     scratch = np.empty((4, _CHUNK), np.float32)
     roots, logs, cosines, sines = scratch[0], scratch[1], scratch[2], scratch[3]
     for start in range(0, len(values), _CHUNK):
@@ -74,6 +83,7 @@ class FeatureMap:
         return SparseRows(rows.starts * self.size, columns.ravel(), values, width)
 
     def mapped_width(self, width: int) -> int:
+        """The width of mapped rows. Raises an InputError if it is beyond the limit."""
         if width * self.size > checks.MAX_WIDTH:
             raise InputError(
                 f"{width:,} columns at {self.size:,} features each make {width * self.size:,} features, and the limit "
@@ -85,7 +95,7 @@ class FeatureMap:
         if self.size == 1:
             _scaled_roots(values, self._first_amplitude, out)
         else:
-            _waves(values, self._turns, self._amplitudes, self.size, out)
+            _cosines_and_sines(values, self._turns, self._amplitudes, self.size, out)
 
     def contents(self) -> Contents:
         return Contents({}, {"frequencies": self.frequencies, "weights": self.weights})

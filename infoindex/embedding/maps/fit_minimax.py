@@ -27,12 +27,12 @@ def fit(divergence: str, size: int) -> tuple[np.ndarray, np.ndarray]:
     even = np.arange(1 - zeros, size, 2) * 0.5 / math.sqrt(size)
     logs = least_squares(errors, np.log(np.concatenate((even[zeros:], 0.5 / np.cosh(np.pi * even))))).x
     for _ in range(3):
-        logs = _level(errors, logs)
+        logs = _minimise_worst_error(errors, logs)
     frequencies, weights = split(logs)
     return np.sort(frequencies), weights[np.argsort(frequencies)]
 
 
-def _level(errors: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+def _minimise_worst_error(errors: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
     """Near `start`, the parameters with the least bound such that −bound ≤ errors ≤ bound."""
     unit = np.abs(errors(start)).max()
 

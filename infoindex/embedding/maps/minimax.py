@@ -1,4 +1,4 @@
-"""The frequencies and weights that bring ℓ₂ closest to a divergence, in the worst case.
+"""A table of minimax feature maps: for each size, the frequencies and weights with the least worst-case error.
 
 With h(ω) = |√x·e^{iω ln x} − √y·e^{iω ln y}|², one coordinate's term of the divergence is Σⱼ weightⱼ·h(ωⱼ), to within
 a factor 1 ± `worst_error` for all x and y. So is the sum over any number of coordinates. The weights give `js` and

@@ -10,13 +10,14 @@ import math
 import numpy as np
 
 MASS = {"js": math.log(2) / 2, "chi2": 1.0}
-# κ falls off exponentially, so a grid does best to reach out like ln(size). These factors are close to the best.
+# κ falls off exponentially, so the best grid's highest frequency grows like ln(size). A larger factor covers more of
+# the tail with coarser cells. `python -m benchmarks.papers` prints the errors that these give.
 _REACH = {"js": 0.41, "chi2": 0.57}
 LOG_RATIOS = np.append(np.linspace(1e-3, 36, 1500), 80)  # beyond 36, y is too small to matter
 
 
 def density(divergence: str, frequencies: np.ndarray) -> np.ndarray:
-    """κ(ω)."""
+    """The density κ at each frequency."""
     sech = 1 / np.cosh(np.pi * frequencies)
     return sech if divergence == "chi2" else sech / (math.log(2) * (1 + 4 * frequencies**2))
 
@@ -24,7 +25,7 @@ def density(divergence: str, frequencies: np.ndarray) -> np.ndarray:
 def relative_errors(
     divergence: str, frequencies: np.ndarray, weights: np.ndarray, log_ratios: np.ndarray = LOG_RATIOS
 ) -> np.ndarray:
-    """Σ weight·h(ω) over the true term, less 1, for each t."""
+    """The relative error, Σ weight·h(ω) / (true term) − 1, for each t in `log_ratios`."""
     t = log_ratios
     # h / (x + y) = 1 − cos(ωt) / cosh(t/2), written with squares so that nothing cancels at small t
     waves = weights.sum() * np.sinh(t / 4) ** 2

@@ -1,60 +1,61 @@
-"""Projections of mapped rows to fewer dimensions: how each is made, and how it is read back."""
+"""Projections, which shorten embedded rows to `dim` dimensions while roughly keeping their distances.
 
-import numpy as np
+To add one, write a module with a subclass of `Projection`, give it a line in `_KINDS` below, and give it a row in
+`REFERENCES` in tests/embedding/test_projections.py.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 from infoindex.data.rows import Rows
 from infoindex.embedding.projections.base import MAX_DIM, Identity, Projection
+from infoindex.embedding.projections.gaussian import Gaussian
 from infoindex.embedding.projections.hadamard import Hadamard
-from infoindex.embedding.projections.hashed import KINDS, Hashed
 from infoindex.embedding.projections.linear import Linear
+from infoindex.embedding.projections.pca import fit_pca
+from infoindex.embedding.projections.rademacher import Rademacher
+from infoindex.embedding.projections.sparse import Sparse
 from infoindex.hdf5.contents import Contents
 from infoindex.support import checks
 
 __all__ = ["MAX_DIM", "PROJECTIONS", "RANDOM", "Linear", "Projection", "fit_projection", "restore_projection"]
 
-RANDOM = (*KINDS, "hadamard")
-PROJECTIONS = ("none", *RANDOM, "pca")
-_LARGEST_ENTRY = 1e15  # of a saved matrix or mean, so that no product overflows float32
+
+class _Kind(NamedTuple):
+    fit: Callable[[Rows, int, int], Projection]  # takes a sample of the rows, dim and a seed
+    restore: Callable[[Contents, int], Projection]  # takes what `Projection.contents` returned, and the width
+    random: bool  # whether it ignores the data, and so can also project columns that it was not fitted to
+
+
+_KINDS = {
+    "none": _Kind(Identity.fit, Identity.restore, random=False),
+    "gaussian": _Kind(Gaussian.fit, Gaussian.restore, random=True),
+    "rademacher": _Kind(Rademacher.fit, Rademacher.restore, random=True),
+    "sparse": _Kind(Sparse.fit, Sparse.restore, random=True),
+    "hadamard": _Kind(Hadamard.fit, Hadamard.restore, random=True),
+    "pca": _Kind(fit_pca, Linear.restore, random=False),
+}
+PROJECTIONS = tuple(_KINDS)
+RANDOM = tuple(name for name, kind in _KINDS.items() if kind.random)
 
 
 def fit_projection(name: str, sample: Rows, dim: int | None, seed: int) -> Projection:
-    """A projection for rows like `sample`. Only "pca" looks at more than its width.
+    """Makes a projection for rows like `sample`. A random projection looks only at its width.
 
     "none" ignores `dim`, and "pca" gives no more dimensions than there are columns: see the result's `dim`.
 
+    >>> import numpy as np
     >>> rows = np.eye(40, dtype=np.float32)
     >>> fit_projection("rademacher", rows, 16, seed=0).apply(rows).shape
     (40, 16)
     """
-    name, width = checks.choice("projection", name, PROJECTIONS), sample.shape[1]
-    if name == "none":
-        return Identity(width)
-    dim = checks.integer("dim", dim, 1, MAX_DIM)
-    if name == "pca":
-        from infoindex.embedding.projections.pca import fit_pca  # imports SciPy
-
-        return fit_pca(sample, min(dim, width), seed)
-    return Hadamard.drawn(width, dim, seed) if name == "hadamard" else Hashed(name, width, dim, seed)
+    name = checks.choice("projection", name, PROJECTIONS)
+    dim = sample.shape[1] if name == "none" else checks.integer("dim", dim, 1, MAX_DIM)
+    return _KINDS[name].fit(sample, dim, seed)
 
 
 def restore_projection(contents: Contents, width: int) -> Projection:
-    """The projection that `contents` describes, for mapped rows that by now have `width` columns."""
-    name = contents.choice("name", PROJECTIONS)
-    width = contents.integer("width", 1, width)
-    if "matrix" in contents.arrays or name == "pca":
-        return _restore_linear(name, contents, width)
-    if name == "none":
-        return Identity(contents.integer("dim", width, width))
-    dim, seed = contents.integer("dim", 1, MAX_DIM), contents.integer("seed", 0, checks.MAX_SEED)
-    if name == "hadamard":
-        return Hadamard(width, seed, np.array(contents.array("picks", np.int32, (dim,))))
-    return Hashed(name, width, dim, seed)
-
-
-def _restore_linear(name: str, contents: Contents, width: int) -> Linear:
-    matrix = contents.array("matrix", np.float32, (width, contents.integer("dim", 1, MAX_DIM)))
-    mean = contents.array("mean", np.float32, (width,))
-    for array in (matrix, mean):
-        usable = array.min() >= -_LARGEST_ENTRY and array.max() <= _LARGEST_ENTRY
-        contents.check(usable, "the projection holds an entry that is NaN or huge")
-    return Linear(name, np.require(matrix, requirements=["A", "W"]), np.require(mean, requirements=["A", "W"]))
+    """Reads a saved projection. The embedded rows have `width` columns now, which may be more than at the fit."""
+    kind = _KINDS[contents.choice("name", PROJECTIONS)]
+    restore = Linear.restore if "matrix" in contents.arrays else kind.restore  # Any kind may be saved as its matrix.
+    return restore(contents, contents.integer("width", 1, width))

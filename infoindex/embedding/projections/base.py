@@ -1,6 +1,7 @@
-"""What every projection offers, and the one that changes nothing."""
+"""`Projection`, the base class, and `Identity`, which is the projection "none"."""
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -17,25 +18,28 @@ class Projection(ABC):
         self.name, self.width, self.dim = name, width, dim
 
     def apply(self, rows: Rows, roughly: bool = False) -> np.ndarray:
-        """Dense float32 vectors. Columns beyond `width` are hashed by a random projection and ignored by any other.
+        """Returns dense float32 vectors. A random projection includes columns beyond `width`; others ignore them.
 
-        `roughly` asks for only four digits, for vectors that are about to be rounded to bytes.
+        `roughly` allows a faster product with four correct digits, for vectors that will be rounded to bytes.
         """
         if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
             return self._dense_roughly(rows) if roughly else self._dense(rows)
         return self._sparse(to_sparse(rows))
 
     def contents(self) -> Contents:
+        """What a file must hold to restore this projection."""
         return Contents({"name": self.name, "width": self.width, "dim": self.dim})
 
     @abstractmethod
-    def _dense(self, rows: np.ndarray) -> np.ndarray: ...
+    def _dense(self, rows: np.ndarray) -> np.ndarray:
+        """Projects dense rows of exactly `width` columns."""
 
     def _dense_roughly(self, rows: np.ndarray) -> np.ndarray:
         return self._dense(rows)
 
     @abstractmethod
-    def _sparse(self, rows: SparseRows) -> np.ndarray: ...
+    def _sparse(self, rows: SparseRows) -> np.ndarray:
+        """Projects sparse rows of any width."""
 
 
 class Identity(Projection):
@@ -43,6 +47,14 @@ class Identity(Projection):
 
     def __init__(self, width: int) -> None:
         super().__init__("none", width, width)
+
+    @classmethod
+    def fit(cls, sample: Rows, dim: int, seed: int) -> Self:
+        return cls(sample.shape[1])
+
+    @classmethod
+    def restore(cls, contents: Contents, width: int) -> Self:
+        return cls(contents.integer("dim", width, width))
 
     def _dense(self, rows: np.ndarray) -> np.ndarray:
         return rows

@@ -1,15 +1,23 @@
-"""The subsampled randomised Hadamard transform: random signs, a Walsh-Hadamard transform, then `dim` of its outputs."""
+"""The subsampled randomised Hadamard transform, a fast Johnson-Lindenstrauss projection.
+
+It gives each column a random sign, applies the Walsh-Hadamard transform, which spreads every column evenly over all
+outputs, and keeps `dim` outputs chosen at random. A dense row costs width·log(width), whatever `dim` is. For a sparse
+row, the kept outputs are computed directly.
+"""
+
+from typing import Self
 
 import numpy as np
 from numpy import float32 as f32
 from numpy import uint32 as u32
 from numpy import uint64 as u64
 
-from infoindex.data.rows import SparseRows
-from infoindex.embedding.projections.base import Projection
-from infoindex.embedding.projections.hashing import draw, signed
+from infoindex.data.rows import Rows, SparseRows
+from infoindex.embedding.projections.base import MAX_DIM, Projection
+from infoindex.embedding.projections.random_bits import draw, signed
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import inline, kernel
+from infoindex.support import checks
 
 
 @inline
@@ -22,7 +30,7 @@ def _parity(bits: u32) -> u32:
 
 @inline
 def _walsh_hadamard(vector: np.ndarray) -> None:
-    """In place. The length is a power of two, and 8 or more."""
+    """Transforms `vector` in place. Its length is a power of two, and 8 or more."""
     for at in range(0, len(vector), 4):  # the first two rounds are too short for vector instructions
         a, b, c, d = vector[at], vector[at + 1], vector[at + 2], vector[at + 3]
         vector[at], vector[at + 1] = (a + b) + (c + d), (a - b) + (c - d)
@@ -65,7 +73,10 @@ def _project_sparse(
 
 
 class Hadamard(Projection):
-    """`picks` are rows of the Hadamard matrix of order 2³¹. Their high bits matter only to columns beyond `width`."""
+    """`picks` numbers the kept outputs, as rows of the Hadamard matrix of order 2³¹.
+
+    Only their low bits matter up to `width`. The high bits let columns that are added later be projected too.
+    """
 
     def __init__(self, width: int, seed: int, picks: np.ndarray) -> None:
         super().__init__("hadamard", width, len(picks))
@@ -73,11 +84,17 @@ class Hadamard(Projection):
         self._order = _order(width)
 
     @classmethod
-    def drawn(cls, width: int, dim: int, seed: int) -> "Hadamard":
-        """No output is picked twice until all have been."""
+    def fit(cls, sample: Rows, dim: int, seed: int) -> Self:
+        """Picks the outputs. None is picked twice until all have been."""
+        width = sample.shape[1]
         random, order = np.random.default_rng(seed), _order(width)
         low = np.resize(random.choice(order, min(dim, order), replace=False), dim)
         return cls(width, seed, (low + order * random.integers(2**31 // order, size=dim)).astype(np.int32))
+
+    @classmethod
+    def restore(cls, contents: Contents, width: int) -> Self:
+        dim, seed = contents.integer("dim", 1, MAX_DIM), contents.integer("seed", 0, checks.MAX_SEED)
+        return cls(width, seed, np.array(contents.array("picks", np.int32, (dim,))))
 
     def contents(self) -> Contents:
         return Contents({**super().contents().settings, "seed": self.seed}, {"picks": self.picks})
@@ -94,4 +111,5 @@ class Hadamard(Projection):
 
 
 def _order(width: int) -> int:
+    """The length of the transform: `width` rounded up to a power of two."""
     return max(8, 1 << (width - 1).bit_length())

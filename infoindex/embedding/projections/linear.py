@@ -1,15 +1,18 @@
-"""A projection by a stored matrix."""
+"""A projection by a matrix that is stored in full, such as that of PCA."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from infoindex.data.rows import SparseRows
-from infoindex.embedding.projections.base import Projection
+from infoindex.embedding.projections.base import MAX_DIM, Projection
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
+
+_LARGEST_ENTRY = 1e15  # of a saved matrix or mean, so that no product overflows float32
 
 
 @kernel
@@ -28,15 +31,26 @@ def _project_sparse(
 
 
 class Linear(Projection):
-    """(row − mean) @ matrix."""
+    """Computes (row − mean) @ matrix."""
 
     def __init__(self, name: str, matrix: np.ndarray, mean: np.ndarray) -> None:
         super().__init__(name, *matrix.shape)
         self.matrix = np.ascontiguousarray(matrix, np.float32)
         self.mean = np.ascontiguousarray(mean, np.float32)
 
+    @classmethod
+    def restore(cls, contents: Contents, width: int) -> Self:
+        matrix = contents.array("matrix", np.float32, (width, contents.integer("dim", 1, MAX_DIM)))
+        mean = contents.array("mean", np.float32, (width,))
+        for array in (matrix, mean):
+            usable = array.min() >= -_LARGEST_ENTRY and array.max() <= _LARGEST_ENTRY
+            contents.check(usable, "the projection holds an entry that is NaN or huge")
+        matrix, mean = (np.require(array, requirements=["ALIGNED", "WRITEABLE"]) for array in (matrix, mean))
+        return cls(contents.setting("name", str), matrix, mean)
+
     @cached_property
     def rounded(self) -> RoundedMatrix:
+        """The matrix at low precision, for `apply(roughly=True)`."""
         return RoundedMatrix.of(self.matrix)
 
     def contents(self) -> Contents:
@@ -55,4 +69,5 @@ class Linear(Projection):
 
     @cached_property
     def _origin(self) -> np.ndarray:
+        """The projected mean. Subtracting it afterwards keeps the rows sparse."""
         return multiply(np.array(self.mean, ndmin=2), self.matrix)[0]

@@ -1,4 +1,4 @@
-"""Random bits that depend on the seed and the place alone. Saved files rely on them: they must never change."""
+"""Random bits as a pure function of a seed and a position. Saved files rely on them, so they must never change."""
 
 from numpy import float32 as f32
 from numpy import uint64 as u64
