@@ -1,6 +1,7 @@
-"""Divergences of streams, in one pass and bounded memory.
+"""Estimates divergences of streams, in one pass and bounded memory.
 
-`Comparison` and `Monitor` take raw events, in which features repeat. `Sketch` takes each feature's final count.
+An event is one occurrence of a feature, such as a word in a text. `Comparison` and `Monitor` take events, in which
+features repeat. `Sketch` takes each feature's final count, once.
 """
 
 from infoindex.streams.comparison import Comparison
@@ -9,3 +10,7 @@ from infoindex.streams.sketch import Sketch
 from infoindex.streams.terms import Bregman, Estimate
 
 __all__ = ["Bregman", "Comparison", "Estimate", "Monitor", "Sketch"]
+
+# The modules behind these: `keys` hashes names, `table` counts them, `features` and `events` are the two sampling
+# methods, `terms` holds the formulas, and `tokens` reads files. Pickles hold the names of their classes and attributes,
+# private ones too, so those cannot be renamed.

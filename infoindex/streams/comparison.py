@@ -19,7 +19,7 @@ class Comparison:
 
     An event is the name of a feature, and a stream's distribution is the share of its events that each name has.
     While both streams together have at most `size` distinct features, the answer is exact. With n > `size` features
-    it is an estimate without bias, before any square root and before it is clipped to the divergence's range:
+    it is an estimate, which is unbiased before any square root and before clipping to the divergence's range:
 
     - `method="universe"` (Theorem 3) keeps the frequent features by Misra-Gries, and a random sample of all features.
       For a named divergence D that can reach M, the standard deviation is at most 6·√(n·M·D)/size. For any bounded
@@ -31,7 +31,7 @@ class Comparison:
     Args:
         divergence: "js", "js_distance", "hellinger", "chi2" or "total_variation"; a `Bregman`; or a convex function f
             of arrays, for Σ p·f(q/p). KL and other unbounded divergences are refused: they cannot be estimated.
-        size: The features kept. Each takes 80 bytes, or 40 with `method="entropy"`.
+        size: How many features to keep. Each takes 80 bytes, or 40 with `method="entropy"`.
         seed: Chooses the sample.
         method: "universe", or for js and js_distance also "entropy".
 
@@ -66,8 +66,15 @@ class Comparison:
     def update(self, first: Any = (), second: Any = ()) -> Self:
         """Adds events to either stream or both, and returns this comparison.
 
-        Each is an array or iterable of integers or strings, or an iterable of such arrays or lists. The streams may
-        differ in length and arrive in any order. If a name is refused, earlier batches stay counted: see `events`.
+        The streams may differ in length and arrive in any order. If a name is refused, earlier batches stay counted:
+        see `events`.
+
+        Args:
+            first: Events of the first stream: an array or iterable of integers or strings, or an iterable of batches.
+            second: Events of the second stream, in the same forms.
+
+        >>> Comparison().update(["a", "b"]).update(second=[["a"], ["c", "c"]]).events
+        (2, 3)
         """
         for stream, events in enumerate((first, second)):
             for keys in key_batches(events, self._seed):
@@ -76,10 +83,14 @@ class Comparison:
         return self
 
     def estimate(self) -> Estimate:
-        """The divergence of the events so far. More may follow."""
+        """The divergence of the events so far. More events may be added afterwards.
+
+        >>> Comparison("total_variation").update(["a", "a"], ["a", "b"]).estimate().value
+        0.5
+        """
         for which, length in zip(("first", "second"), self._lengths, strict=True):
             if length == 0:
-                raise InputError(f"The {which} stream has no events, so it is no distribution. Call update first.")
+                raise InputError(f"The {which} stream has no events, so it has no distribution. Call update first.")
         return self._terms.estimate(*self._sample.total(self._terms.term, self._lengths), self._sample.exact)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Checks of features that come with their final counts."""
+"""Validates feature names with their final counts, as `Sketch` and the reference of a `Monitor` take them."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,9 +11,12 @@ from infoindex.streams.keys import all_keys
 LARGEST_COUNT = 1e280  # any number of these still sum to a finite float64
 
 
-def keyed_counts(features: Any, counts: Any, seed: int, why_once: str) -> tuple[np.ndarray, np.ndarray]:
-    """The keys and float64 counts of the features whose count is above zero. A repeated feature is refused."""
-    features, counts = _listed(features), _listed(counts)
+def keyed_counts(features: Any, counts: Any, seed: int, advice: str) -> tuple[np.ndarray, np.ndarray]:
+    """The keys and float64 counts of the features whose count is above zero.
+
+    A repeated feature is refused, with `advice` at the end of the message.
+    """
+    features, counts = _as_sequence(features), _as_sequence(counts)
     keys, values = all_keys(features, seed), _as_floats(counts)
     if values.shape != keys.shape or len(features) != len(keys):
         raise InputError(
@@ -29,11 +32,11 @@ def keyed_counts(features: Any, counts: Any, seed: int, why_once: str) -> tuple[
     ordered = np.sort(keys)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):
-        raise InputError(f"The {_name(features, np.flatnonzero(keys == repeated[0])[1])} comes twice. {why_once}")
+        raise InputError(f"The {_name(features, np.flatnonzero(keys == repeated[0])[1])} comes twice. {advice}")
     return keys[values > 0], values[values > 0]
 
 
-def _listed(values: Any) -> Any:
+def _as_sequence(values: Any) -> Any:
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         return [values]
     return np.atleast_1d(np.asanyarray(values)) if hasattr(values, "shape") else list(values)

@@ -1,8 +1,10 @@
-"""Sampling features: Misra-Gries for the frequent ones, and a sample of the universe for the rest.
+"""Estimates a sum over features from the frequent features and a random sample of all features.
 
-This is f-Est of Guha, Indyk and McGregor (Figure 1), with one change. They split the features at a threshold. Here
-Misra-Gries gives a lower bound on every term, and the sample estimates what those bounds leave out. That needs no
-threshold, has no bias, is never negative, and serves Bregman divergences too.
+This is f-Est of Guha, Indyk and McGregor (Figure 1), with one change. The Misra-Gries algorithm counts the frequent
+features approximately, and a sample of the universe (all possible names) counts a random subset exactly. The paper
+splits the features between the two at a threshold. Here Misra-Gries gives a lower bound on every term, and the sample
+estimates what those bounds leave out. That needs no threshold, is unbiased, is never negative, and also works for
+Bregman divergences.
 """
 
 import numpy as np
@@ -16,11 +18,12 @@ _UNIVERSE = 2**64
 class FrequentFeatures:
     """Misra-Gries for two streams. A count falls short by at most 3/size of its stream's length.
 
-    In place of decrementing all counters, it raises `_missed`: the most that a feature without a row can have had.
+    Instead of decrementing all counters, it raises `_missed`, an upper bound on the count of any feature with no row.
     """
 
     def __init__(self, size: int) -> None:
-        self.table = Table(size, 4)  # for each stream the count, then for each what was `_missed` before counting began
+        # The columns are the two streams' counts, then the two values of `_missed` when the row was created.
+        self.table = Table(size, 4)
         self._missed = np.zeros((2, 1), np.int64)
 
     def update(self, keys: np.ndarray, stream: int) -> None:
@@ -65,7 +68,7 @@ class UniverseSample:
 
 
 class FeatureSample:
-    """The two together, as an estimator of a sum of terms."""
+    """Combines `FrequentFeatures` and `UniverseSample` into an estimator of a sum of terms."""
 
     def __init__(self, size: int) -> None:
         self._frequent = FrequentFeatures(size)

@@ -1,4 +1,4 @@
-"""How the names of features become 64-bit keys that look random. Saved sketches depend on every step."""
+"""Hashes feature names to 64-bit keys. Saved sketches depend on these hashes, so they must never change."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
@@ -9,7 +9,7 @@ from xxhash import xxh3_64_intdigest
 
 from infoindex.errors import InputError
 
-_BATCH = 1 << 15  # names at a time: their keys stay in the processor's cache
+_BATCH = 1 << 15  # Names hashed at a time, few enough for their keys to stay in the processor's cache.
 _WORD = 2**64
 
 
@@ -69,7 +69,7 @@ def _array_batches(names: Any) -> Iterator[np.ndarray | list]:
 
 
 def _numbers(batch: np.ndarray | list, done: int) -> np.ndarray:
-    """Integers stand for themselves, modulo 2⁶⁴, and text for its hash."""
+    """Turns names into uint64: an integer modulo 2⁶⁴, and text by its hash. `done` counts the earlier names."""
     if isinstance(batch, np.ndarray):
         return batch.astype(np.uint64)
     kinds = set(map(type, batch))
@@ -79,7 +79,7 @@ def _numbers(batch: np.ndarray | list, done: int) -> np.ndarray:
         if kinds == {int}:
             return np.array(batch, np.int64).view(np.uint64)
     except (OverflowError, UnicodeEncodeError):
-        pass  # the slow way takes integers of any size, and lone surrogates
+        pass  # The loop below handles huge integers and lone surrogates.
     return np.array([_number(name, place) for place, name in enumerate(batch, done)], np.uint64)
 
 

@@ -32,7 +32,7 @@ class Monitor:
         reference: Counts or probabilities: a mapping or pandas Series from names to numbers, or one row. A row's
             features are its column names, or else 0, 1, 2, …
         divergence: As for `Comparison`, but not a `Bregman`. The stream is p and the reference q.
-        size: The features counted. Each takes 56 bytes, beside 24 for each feature of the reference.
+        size: How many features to count. Each takes 56 bytes, in addition to 24 for each feature of the reference.
         seed: Chooses the samples.
 
     >>> monitor = Monitor({"ok": 3, "error": 1}, "total_variation")
@@ -49,7 +49,9 @@ class Monitor:
         self._seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
         keys, counts = keyed_counts(*_named_counts(reference), self._seed, "Add its counts up first.")
         if len(keys) == 0:
-            raise InputError("The reference has no count above zero, so it is no distribution. Give it at least one.")
+            raise InputError(
+                "The reference has no count above zero, so it is not a distribution. Give it at least one."
+            )
         self._size = min(checks.integer("size", size, MIN_SIZE, MAX_SIZE), len(keys))
         shares = counts / counts.sum()
         order, self._chances = _priority_sample(keys, shares, self._size)
@@ -62,14 +64,25 @@ class Monitor:
         return self._length
 
     def reset(self) -> Self:
-        """Forgets the events and keeps the reference, to start a new window. Returns this monitor."""
+        """Forgets the events and keeps the reference, to start a new window. Returns this monitor.
+
+        >>> Monitor({"ok": 3, "error": 1}).update(["ok", "ok"]).reset().events
+        0
+        """
         self._length = self._unknown = 0
         self._counts = np.zeros(self._size, np.int64)
         self._others = EventSample(min(self._size, len(self._shares) - self._size), self._seed)
         return self
 
     def update(self, events: Any) -> Self:
-        """Adds events, given as for `Comparison.update`, and returns this monitor."""
+        """Adds events, and returns this monitor.
+
+        Args:
+            events: An array or iterable of integers or strings, or an iterable of batches of them.
+
+        >>> Monitor({"ok": 3, "error": 1}).update(["ok", "error"]).update(["ok"]).events
+        3
+        """
         for keys in key_batches(events, self._seed):
             rows = self._reference.find(keys)
             np.add.at(self._counts, rows[(rows >= 0) & (rows < self._size)], 1)
@@ -79,10 +92,14 @@ class Monitor:
         return self
 
     def estimate(self) -> Estimate:
-        """The divergence of the events so far from the reference. More may follow."""
+        """The divergence of the events so far from the reference. More events may be added afterwards.
+
+        >>> Monitor({"ok": 3, "error": 1}, "total_variation").update(["ok", "ok"]).estimate().value
+        0.25
+        """
         if self._length == 0:
-            raise InputError("The stream has no events, so it is no distribution. Call update first.")
-        # An f-divergence's terms are homogeneous, so features with q = 0 can be taken as one.
+            raise InputError("The stream has no events, so it has no distribution. Call update first.")
+        # Where q = 0 the term is proportional to p, so all the features that the reference lacks can be merged.
         unknown = self._terms.term(np.array([self._unknown / self._length]), np.zeros(1))[0]
         rows = self._reference.find(self._others.table.keys)
         total, variance = (self._exact_total(rows), 0.0) if self._others.exact else self._sampled_total(rows)
@@ -130,5 +147,5 @@ def _priority_sample(keys: np.ndarray, shares: np.ndarray, size: int) -> tuple[n
     """
     priorities = shares / ((keys + 1.0) / 2**64)
     order = np.argsort(-priorities, kind="stable")
-    bar = priorities[order[size]] if size < len(keys) else 0.0
-    return order, np.minimum(shares[order[:size]] / bar, 1) if bar else np.ones(size)
+    threshold = priorities[order[size]] if size < len(keys) else 0.0
+    return order, np.minimum(shares[order[:size]] / threshold, 1) if threshold else np.ones(size)

@@ -1,4 +1,7 @@
-"""A hash table of counters with a fixed number of rows. Every estimator for events keeps its state in these."""
+"""A hash table of counters with a fixed number of rows, in which the estimators for events keep their state.
+
+Rows are stored densely, in order of arrival. An array of slots, twice as long, maps keys to rows by linear probing.
+"""
 
 import numpy as np
 
@@ -10,42 +13,42 @@ MAX_SIZE = 2**30  # slots are int32, and there are two to a row
 
 
 @inline
-def _slot(slots: np.ndarray, held: np.ndarray, key: np.uint64) -> int:
-    """Where `key` is, or where it would go. It starts from the low bits, because samples choose by the high ones."""
+def _slot(slots: np.ndarray, row_keys: np.ndarray, key: np.uint64) -> int:
+    """The slot that holds `key`, or the empty one for it. It uses the low bits, as sampling uses the high ones."""
     slot = int(np.int64(key & np.uint64(0xFFFFFFFF))) * len(slots) >> 32
-    while slots[slot] and held[slots[slot] - 1] != key:
+    while slots[slot] and row_keys[slots[slot] - 1] != key:
         slot = slot + 1 if slot + 1 < len(slots) else 0
     return slot
 
 
 @kernel
 def _count(
-    slots: np.ndarray, held: np.ndarray, counts: np.ndarray, used: int, keys: np.ndarray, admitted: np.ndarray
+    slots: np.ndarray, row_keys: np.ndarray, counts: np.ndarray, used: int, keys: np.ndarray, admitted: np.ndarray
 ) -> tuple[int, int]:
     """Counts events until the last row is taken. Returns the events read and the rows in use."""
     for event in range(len(keys)):
-        slot = _slot(slots, held, keys[event])
+        slot = _slot(slots, row_keys, keys[event])
         if slots[slot]:
             counts[slots[slot] - 1] += 1
         elif admitted[event]:
-            held[used], counts[used] = keys[event], 1
+            row_keys[used], counts[used] = keys[event], 1
             used += 1
             slots[slot] = used
-            if used == len(held):
+            if used == len(row_keys):
                 return event + 1, used
     return len(keys), used
 
 
 @kernel
-def _place(slots: np.ndarray, held: np.ndarray) -> None:
-    for row in range(len(held)):
-        slots[_slot(slots, held, held[row])] = row + 1
+def _insert_all(slots: np.ndarray, row_keys: np.ndarray) -> None:
+    for row in range(len(row_keys)):
+        slots[_slot(slots, row_keys, row_keys[row])] = row + 1
 
 
 @kernel
-def _find(slots: np.ndarray, held: np.ndarray, keys: np.ndarray, rows: np.ndarray) -> None:
+def _find(slots: np.ndarray, row_keys: np.ndarray, keys: np.ndarray, rows: np.ndarray) -> None:
     for i in range(len(keys)):
-        rows[i] = slots[_slot(slots, held, keys[i])] - 1
+        rows[i] = slots[_slot(slots, row_keys, keys[i])] - 1
 
 
 class Table:
@@ -65,7 +68,7 @@ class Table:
         table = cls(len(keys), 0)
         table.used = len(keys)
         table.keys[:] = keys
-        _place(table._slots, table.keys)
+        _insert_all(table._slots, table.keys)
         return table
 
     @property
@@ -83,7 +86,7 @@ class Table:
     def count(self, keys: np.ndarray, column: int, admitted: np.ndarray | None = None) -> int:
         """Counts events in `column`, and returns how many it read before it became overfull.
 
-        An event whose key has no row gets one if it is `admitted`, and is otherwise passed over.
+        An event whose key has no row gets one if it is `admitted`, and is otherwise skipped.
         """
         admitted = np.ones(len(keys), bool) if admitted is None else admitted
         read, self.used = _count(self._slots, self._keys, self._columns[column], self.used, keys, admitted)
@@ -97,7 +100,7 @@ class Table:
         self.columns[:] = self._columns.take(rows, axis=1)
         self._columns[:, self.used :] = 0
         self._slots[:] = 0
-        _place(self._slots, self.keys)
+        _insert_all(self._slots, self.keys)
 
     def find(self, keys: np.ndarray) -> np.ndarray:
         """The row of each key, or -1."""

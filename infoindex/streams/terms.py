@@ -1,4 +1,4 @@
-"""Divergences as sums of one term per feature, which is all that the estimators for events know of them.
+"""The divergences that streams support, each as a sum of one term per feature, in NumPy.
 
 Every term is zero where the two shares are equal, and grows as they move apart (Guha, Indyk and McGregor, Lemma 1).
 """
@@ -17,16 +17,21 @@ Function = Callable[[np.ndarray], np.ndarray]
 Term = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _UNBOUNDED = ("kl", "reverse_kl", "bhattacharyya")
-_WHY = (
+_WHY_REFUSED = (
     "is unbounded: one event among billions can make it infinite, so no estimate is possible in less memory than it "
     "takes to count every feature (Guha, Indyk and McGregor, Theorems 2 and 6). Use js, which is KL's bounded "
     "relative, or count the features and call infoindex.divergence."
 )
-_TINY = 1e-100  # stands for a ratio of 0, where many an f is written as 0·log 0
+_TINY = 1e-100  # Used in place of a ratio of 0, at which a user's f may give NaN, as u·log(u) does.
 
 
 class Estimate(NamedTuple):
-    """A divergence, its standard error as judged from the sample, and whether every feature was counted.
+    """The answer of a `Comparison` or a `Monitor`.
+
+    Attributes:
+        value: The divergence.
+        standard_error: Its standard error, estimated from the sample.
+        exact: Whether every feature was counted, so that there is no error.
 
     >>> Estimate(0.25, 0.0, True).value
     0.25
@@ -39,9 +44,13 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Bregman:
-    """The divergence Σ F(p) − F(q) − (p − q)·F′(q) of a convex `function` F, whose `derivative` is bounded on [0, 1].
+    """The Bregman divergence Σ F(p) − F(q) − (p − q)·F′(q), for use in a `Comparison`.
 
-    Both take and return NumPy arrays. The squared Euclidean distance:
+    Args:
+        function: A convex function F on [0, 1]. It takes and returns NumPy arrays.
+        derivative: Its derivative F′, which must be bounded on [0, 1].
+
+    F(z) = z² gives the squared Euclidean distance:
 
     >>> from infoindex.streams import Comparison
     >>> Comparison(Bregman(np.square, lambda z: 2 * z)).update([1, 1, 1, 2], [1, 2]).estimate().value
@@ -55,7 +64,9 @@ class Bregman:
         grid = np.linspace(0, 1, 1025)
         values, slopes = _tabulate(self.function, grid, "F"), _tabulate(self.derivative, grid, "The derivative")
         if not np.isfinite(slopes).all():
-            raise InputError(f"The derivative is not finite on all of [0, 1], so this Bregman divergence {_WHY}")
+            raise InputError(
+                f"The derivative is not finite on all of [0, 1], so this Bregman divergence {_WHY_REFUSED}"
+            )
         if not np.isfinite(values).all():
             raise InputError("F is not finite on all of [0, 1]. Where it is 0·log 0 or the like, give its limit.")
         chords, slack = np.diff(values) / np.diff(grid), 1e-9 * (np.abs(slopes).max() + np.abs(values).max())
@@ -68,7 +79,7 @@ class Bregman:
 
 @dataclass(frozen=True)
 class Terms:
-    """A divergence: the sum of `term`, which is at most `largest`, or the square `root` of that sum."""
+    """A divergence as the sum of `term` over features. The sum is at most `largest`. With `root`, take its root."""
 
     name: str
     term: Term
@@ -88,14 +99,14 @@ class Terms:
 
 def _js(p: np.ndarray, q: np.ndarray) -> np.ndarray:
     """¼(p + q)·[(1 + u)ln(1 + u) + (1 − u)ln(1 − u)] with u = |p − q|/(p + q), in a form that is stable near u = 0."""
-    u = np.minimum(_contrast(p, q), 1 - 2.0**-53)
+    u = np.minimum(_relative_difference(p, q), 1 - 2.0**-53)
     near = 2 * u * np.arctanh(u) + np.log1p(-u * u)
     far = (1 + u) * np.log1p(u) + (1 - u) * np.log1p(-u)
     return (p + q) / 4 * np.where(u < 0.5, near, far)
 
 
 def _chi2(p: np.ndarray, q: np.ndarray) -> np.ndarray:
-    return np.abs(p - q) * _contrast(p, q)
+    return np.abs(p - q) * _relative_difference(p, q)
 
 
 def _hellinger(p: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -106,7 +117,7 @@ def _total_variation(p: np.ndarray, q: np.ndarray) -> np.ndarray:
     return np.abs(p - q) / 2
 
 
-def _contrast(p: np.ndarray, q: np.ndarray) -> np.ndarray:
+def _relative_difference(p: np.ndarray, q: np.ndarray) -> np.ndarray:
     return np.abs(p - q) / np.where(p + q > 0, p + q, 1)
 
 
@@ -125,7 +136,7 @@ NAMED = {
 def named(name: object, allowed: tuple[str, ...] = tuple(NAMED)) -> Terms:
     word = name.strip().lower() if isinstance(name, str) else None
     if word in _UNBOUNDED:
-        raise InputError(f"{word} {_WHY}")
+        raise InputError(f"{word} {_WHY_REFUSED}")
     return NAMED["js_distance" if word == "jensenshannon" else checks.choice("divergence", name, allowed)]
 
 
@@ -140,7 +151,7 @@ def lookup(divergence: str | Function | Bregman) -> Terms:
 
 
 class _FTerm:
-    """p·f(q/p), less f's tangent at 1, which sums to zero over all features."""
+    """The term p·f(q/p), minus f's tangent at 1. That keeps each term non-negative, and leaves the sum unchanged."""
 
     def __init__(self, f: Function) -> None:
         self._f = f
@@ -155,7 +166,9 @@ class _FTerm:
         with np.errstate(all="ignore"):
             for near, nearer in (self(ones, small), self(small, ones)):
                 if not abs(nearer - near) <= 1e-2 * abs(near) + slack:  # it has not settled on a limit
-                    raise InputError(f"f(u) has no limit at 0, or f(u)/u none at infinity, so this divergence {_WHY}")
+                    raise InputError(
+                        f"f(u) has no limit at 0, or f(u)/u none at infinity, so this divergence {_WHY_REFUSED}"
+                    )
 
     def __call__(self, p: np.ndarray, q: np.ndarray) -> np.ndarray:
         larger = np.maximum(np.maximum(p, q), _TINY)

@@ -1,4 +1,4 @@
-"""Files as streams of tokens, a batch at a time."""
+"""Reads text files as batches of tokens (words, fields or lines), for `infoindex compare`."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -35,7 +35,7 @@ def token_batches(source: Source, kind: str, options: Options) -> Iterator[list[
         if options.encoding is None and decoding.is_binary(source):
             raise InputError("It is not plain text. Give a text, or a file with one event a line.")
         if kind == "words":
-            _note_doubts(source, options)
+            _note_if_not_prose(source, options)
         yield from _file_batches(source, kind, options)
         return
     files, others = source.files(), []
@@ -62,8 +62,8 @@ def _file_batches(source: Source, kind: str, options: Options) -> Iterator[list[
             start = end
 
 
-def _note_doubts(source: Source, options: Options) -> None:
-    """Says so if the file looks like something else than prose."""
+def _note_if_not_prose(source: Source, options: Options) -> None:
+    """Adds a note if the file looks like a table or a list, whose words the user may not have meant to count."""
     lines = decoding.first_lines(source, options)
     one_a_line = len(lines) > 1 and all(len(line.split(maxsplit=1)) == 1 for line in lines)
     if source.suffix in _DATA_SUFFIXES:

@@ -22,7 +22,7 @@ def estimates(divergence, size, first=FIRST, second=SECOND, seeds=60, **options)
 
 
 @pytest.mark.parametrize(("name", "method"), [(name, "universe") for name in REFERENCES] + [("js", "entropy")])
-def test_exact_exactly_while_the_features_fit(name, method):
+def test_the_answer_is_exact_only_while_the_features_fit(name, method):
     estimate = Comparison(name, DISTINCT, method=method).update(FIRST, SECOND).estimate()
     assert estimate == (pytest.approx(REFERENCES[name](P, Q), rel=1e-12), 0, True)
     assert not Comparison(name, DISTINCT - 1, method=method).update(FIRST, SECOND).estimate().exact
@@ -41,7 +41,7 @@ def test_close_streams_do_not_cancel():
 
 
 @pytest.mark.parametrize("name", LARGEST)
-def test_theorem_3(name):
+def test_feature_sampling_meets_the_bound_of_theorem_3(name):
     truth, size = REFERENCES[name](P, Q), 1024
     assert_unbiased(estimates(name, size), truth, 6 * math.sqrt(DISTINCT * LARGEST[name] * truth) / size)
 
@@ -56,7 +56,7 @@ def test_the_standard_error_follows_the_square_root(name):
     [(FIRST, SECOND), (np.sort(FIRST), SECOND[:300]), (np.arange(20_000), np.arange(10_000, 30_000))],
     ids=["zipf", "sorted and uneven", "no repeats"],
 )
-def test_theorem_4(first, second):
+def test_the_entropy_method_meets_the_bound_of_theorem_4(first, second):
     found = estimates("js", 512, first, second, seeds=100, method="entropy")
     assert_unbiased(found, js(*shares(first, second)), 2 / math.sqrt(512))
 
@@ -72,7 +72,7 @@ def test_entropy_estimates_allow_the_streams_to_take_turns():
 
 
 @pytest.mark.parametrize("power", [1.5, 2, 3])
-def test_theorem_7(power):
+def test_bregman_divergences_meet_the_bound_of_theorem_7(power):
     bregman = Bregman(lambda z: z**power, lambda z: power * z ** (power - 1))
     truth = (P**power + (power - 1) * Q**power - power * P * Q ** (power - 1)).sum()
     assert Comparison(bregman).update(FIRST, SECOND).estimate().value == pytest.approx(truth)

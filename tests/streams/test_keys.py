@@ -16,11 +16,11 @@ def test_a_key_does_not_depend_on_the_container(container, names):
 
 
 @pytest.mark.parametrize("dtype", [np.int8, np.uint16, ">i4", np.uint64])
-def test_nor_on_the_type_or_layout(dtype):
+def test_a_key_does_not_depend_on_the_type_or_layout(dtype):
     assert all_keys(np.arange(9, dtype=dtype)[::2], 0).tolist() == all_keys(range(0, 9, 2), 0).tolist()
 
 
-def test_nor_on_its_neighbours():
+def test_a_key_does_not_depend_on_its_neighbours():
     names = [7, "7", -7, 2**63 + 7, 2**64 + 7, 2**128 + 7, "\ud800", "é", np.int8(8), b"\xff"]
     keys = all_keys(names, 0).tolist()
     assert keys == [all_keys([name], 0)[0] for name in names]
@@ -42,6 +42,6 @@ def test_nor_on_its_neighbours():
         ([("a", 3)], "compound names"),
     ],
 )
-def test_what_is_no_name_is_refused(names, message):
+def test_names_that_are_not_integers_or_strings_are_refused(names, message):
     with pytest.raises(InputError, match=message):
         all_keys(names, 0)

@@ -33,7 +33,7 @@ def test_unknown_features_keep_their_mass_and_cost_no_memory():
 
 @pytest.mark.parametrize("name", LARGEST)
 @pytest.mark.parametrize("reference", [Q, np.full(len(P), 1 / len(P))], ids=["zipf", "uniform"])
-def test_theorem_5(name, reference):
+def test_the_estimate_meets_the_bound_of_theorem_5(name, reference):
     found = [Monitor(reference, name, 256, seed).update(STREAM).estimate() for seed in range(80)]
     assert_unbiased(found, REFERENCES[name](P, reference), 1.5 * LARGEST[name] / math.sqrt(256))
 

@@ -23,7 +23,7 @@ def sketch(counts, *settings):
 
 @pytest.mark.parametrize("other", OTHERS.values(), ids=OTHERS)
 @pytest.mark.parametrize(("name", "power"), [("js", 1), ("chi2", 1), ("hellinger", 2), ("js_distance", 2)])
-def test_corollary_4_5(name, power, other):
+def test_the_estimate_meets_the_bound_of_corollary_4_5(name, power, other):
     truth = REFERENCES[name](COUNTS / COUNTS.sum(), other / other.sum())
     found = [sketch(COUNTS, name, 4096, seed).divergence(sketch(other, name, 4096, seed)) for seed in range(100)]
     errors = (np.array(found) / truth) ** power - 1
