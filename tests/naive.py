@@ -1,10 +1,11 @@
 """Slow, plainly right references in float64. tests/divergences/test_naive.py checks them against other libraries."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.sparse import issparse
-
-NAMES = ("js", "js_distance", "hellinger", "chi2", "bhattacharyya", "kl", "reverse_kl", "mahalanobis")
-OF_DISTRIBUTIONS = NAMES[:-1]
+from scipy.spatial.distance import cdist
+from scipy.special import rel_entr
 
 
 def table(rows):
@@ -29,15 +30,39 @@ def kl(p, q):
     return np.maximum(np.where(p > 0, p * (np.log(p) - np.log(q)), 0).sum(axis=-1), 0)
 
 
-_FORMULAS = {
-    "js": js,
-    "js_distance": lambda p, q: np.sqrt(js(p, q)),
-    "hellinger": lambda p, q: np.sqrt(((np.sqrt(p) - np.sqrt(q)) ** 2).sum(axis=-1) / 2),
-    "chi2": lambda p, q: np.where(p + q > 0, (p - q) ** 2 / (p + q), 0).sum(axis=-1),
-    "bhattacharyya": lambda p, q: np.maximum(-np.log((np.sqrt(p) * np.sqrt(q)).sum(axis=-1)), 0),
-    "kl": kl,
-    "reverse_kl": lambda p, q: kl(q, p),
+def _sklearn_chi2(P, Q):
+    from sklearn.metrics.pairwise import additive_chi2_kernel
+
+    return -additive_chi2_kernel(P, Q)
+
+
+class Reference(NamedTuple):
+    formula: Any  # of one row of shares and a table of them
+    outside: Any  # another library's matrix for two tables
+    root: bool = False  # whether the value is the square root of a sum
+    absolute: float = 1e-9  # the error that a searched sum may have, on top of 1e-5 relative
+
+
+# One row for each divergence. The tests of values, bounds, changes and explanations all go through this table.
+REFERENCES = {
+    "js": Reference(js, lambda P, Q: cdist(P, Q, "jensenshannon") ** 2),
+    "js_distance": Reference(lambda p, q: np.sqrt(js(p, q)), lambda P, Q: cdist(P, Q, "jensenshannon"), root=True),
+    "hellinger": Reference(
+        lambda p, q: np.sqrt(((np.sqrt(p) - np.sqrt(q)) ** 2).sum(axis=-1) / 2),
+        lambda P, Q: cdist(np.sqrt(P), np.sqrt(Q)) / np.sqrt(2),
+        root=True,
+    ),
+    "chi2": Reference(lambda p, q: np.where(p + q > 0, (p - q) ** 2 / (p + q), 0).sum(axis=-1), _sklearn_chi2),
+    "bhattacharyya": Reference(
+        lambda p, q: np.maximum(-np.log((np.sqrt(p) * np.sqrt(q)).sum(axis=-1)), 0),
+        lambda P, Q: -np.log(1 - cdist(np.sqrt(P), np.sqrt(Q), "cosine")),
+    ),
+    "kl": Reference(kl, lambda P, Q: cdist(P, Q, lambda p, q: rel_entr(p, q).sum())),
+    "reverse_kl": Reference(lambda p, q: kl(q, p), lambda P, Q: cdist(P, Q, lambda p, q: rel_entr(q, p).sum())),
+    "mahalanobis": Reference(None, lambda P, Q: cdist(P, Q, "mahalanobis", VI=np.linalg.inv(np.cov(Q.T)))),
 }
+NAMES = tuple(REFERENCES)
+OF_DISTRIBUTIONS = tuple(name for name in NAMES if REFERENCES[name].formula)
 
 
 def pairwise(queries, items, divergence="js", smoothing=0.0, form=None):
@@ -49,7 +74,7 @@ def pairwise(queries, items, divergence="js", smoothing=0.0, form=None):
         return np.sqrt(np.maximum(squares, 0))
     items = shares(items, smoothing)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.array([_FORMULAS[divergence](query, items) for query in shares(queries, smoothing)])
+        return np.array([REFERENCES[divergence].formula(query, items) for query in shares(queries, smoothing)])
 
 
 def nearest(values, k):
@@ -59,11 +84,12 @@ def nearest(values, k):
 
 
 def slack(values, divergence):
-    """How far a searched value may lie from the true one: 1e-5 relative and 1e-9 absolute, before any square root."""
+    """How far a searched value may lie from the true one."""
     values = np.where(np.isfinite(values), values, 0)
-    if divergence in ("js_distance", "hellinger"):
-        return np.sqrt(values**2 * (1 + 1e-5) + 1e-9) - values
-    return 1e-5 * values + 1e-9
+    reference = REFERENCES[divergence]
+    if reference.root:
+        return np.sqrt(values**2 * (1 + 1e-5) + reference.absolute) - values
+    return 1e-5 * values + reference.absolute
 
 
 def close(found, truth, divergence):

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from infoindex.data.rows import Rows, to_dense
-from infoindex.divergences.record import EUCLIDEAN, REVERSE_KL
+from infoindex.divergences.record import SQUARE_ROOTS
 from infoindex.divergences.space import Space
 from infoindex.embedding.maps import minimax
 from infoindex.embedding.maps.feature_map import FeatureMap, minimax_map
@@ -122,11 +122,11 @@ def fit_lift(space: Space, sample: Rows, size: int = 1) -> Lift:
     divergence = space.divergence
     if divergence.feature_map:
         return MapLift.minimax(divergence.feature_map, size)
-    if divergence.kind == EUCLIDEAN:
+    if divergence.row_map == "points":
         return PointLift.fit(to_dense(sample))
     if isinstance(sample, np.ndarray):
-        return LogLift.fit(sample, divergence.kind == REVERSE_KL, space.smoothing)
-    return MapLift.minimax("hellinger", 1)  # logarithms would make sparse rows dense
+        return LogLift.fit(sample, divergence.row_map == "query logs", space.smoothing)
+    return MapLift.minimax(SQUARE_ROOTS, 1)  # logarithms would make sparse rows dense
 
 
 def restore_lift(contents: Contents, space: Space, width: int) -> Lift:
@@ -136,5 +136,5 @@ def restore_lift(contents: Contents, space: Space, width: int) -> Lift:
     if kind == "point":
         return PointLift(contents.array("centre", np.float64, (width,)), contents.number("scale", 1e-160, 1e150))
     return LogLift(
-        space.divergence.kind == REVERSE_KL, space.smoothing, contents.array("means", np.float64, (2, width))
+        space.divergence.row_map == "query logs", space.smoothing, contents.array("means", np.float64, (2, width))
     )

@@ -1,14 +1,13 @@
-"""The symmetric χ²: Σ(p-q)²/(p+q)."""
+"""The symmetric χ² divergence, Σ(p − q)²/(p + q), also called triangular discrimination."""
 
-import numpy as np
-
-from infoindex.divergences.record import CHI2, Divergence
+from infoindex.divergences.record import Divergence
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32
-
-DIVERGENCE = Divergence("chi2", CHI2, np.float32, "chi2", floor=2.0, ceiling=2.0)
+from infoindex.jit.scalars import f32, where
 
 
 @formula
-def term(p: float, q: float) -> float | np.floating:
-    return (p - q) * ((p - q) / (p + q)) if p + q > 0 else f32(0)
+def term(p: float, q: float) -> float:
+    return where(p + q > 0, (p - q) * ((p - q) / (p + q)), f32(0))
+
+
+CHI2 = Divergence(name="chi2", term=term, term32=term, ceiling=2.0, floor=2.0, feature_map="chi2", curvature=1 / 2)

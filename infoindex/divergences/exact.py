@@ -1,4 +1,4 @@
-"""The exact divergence of a query from a stored row. Every value that a user sees comes from `exact`."""
+"""The exact divergence of a query from a stored row. Every value that a search returns comes from `exact`."""
 
 from typing import Any, NamedTuple
 
@@ -6,31 +6,11 @@ import numpy as np
 from numba import types
 
 from infoindex.data.rows import Rows, SparseRows, take, to_dense, to_sparse
-from infoindex.divergences import chi2, hellinger, js, kl, mahalanobis
-from infoindex.divergences.record import BHATTACHARYYA, CHI2, EUCLIDEAN, JS, KL, REVERSE_KL, Divergence
-from infoindex.divergences.sums import summed
-from infoindex.jit import Compiled, by_type, inline, kernel, routine
+from infoindex.divergences.sums import Measure, sum_rows
+from infoindex.jit import Compiled, by_type, formula, inline, kernel, routine
+from infoindex.jit.scalars import where
 
-ROUNDING = 1e-5  # a computed sum is within this share of the true one
-_AT_CEILING = 1 - 3e-7  # rounding keeps rows that share nothing above this share of the ceiling
-
-
-class Measure(NamedTuple):
-    """A divergence as kernels see it. Smoothed rows are (row + smoothing)·scale."""
-
-    kind: int
-    root: bool
-    ceiling: float
-    smoothing: float
-    scale: float
-
-    @classmethod
-    def of(cls, divergence: Divergence, smoothing: float = 0.0, width: int = 0) -> "Measure":
-        return cls(divergence.kind, divergence.root, divergence.ceiling, smoothing, 1 / (1 + smoothing * width))
-
-    def widened(self, features: int) -> "Measure":
-        """For so many more features, each of which gets its smoothing."""
-        return self._replace(scale=1 / (1 / self.scale + self.smoothing * features)) if features else self
+ROUNDING = 1e-5  # the relative error of a computed sum is at most this
 
 
 class Queries(NamedTuple):
@@ -44,86 +24,68 @@ class Queries(NamedTuple):
         return Queries(self.measure, take(self.rows, which), self.unseen[which])
 
 
-_js, _fast_js, _chi2 = summed(js.term), summed(js.fast_term), summed(chi2.term)
-_hellinger, _overlap = summed(hellinger.term), summed(hellinger.overlap)
-_kl, _reverse_kl, _euclidean = summed(kl.term), summed(kl.reverse_term), summed(mahalanobis.term)
+@formula
+def round32(total: float, ceiling: float) -> float:
+    """Drops the digits that float32 rows do not carry, so that values which should be equal are.
+
+    Rows with no feature in common should be at the ceiling, and rounding leaves them within 3e-7 of it.
+    """
+    return where(total >= (1 - 3e-7) * ceiling, ceiling, np.float64(np.float32(total)))
+
+
+@formula
+def round64(total: float, ceiling: float) -> float:
+    return where(total >= (1 - 1e-15) * ceiling, ceiling, total)
 
 
 @inline
-def _single_sum(measure: Measure, left: Rows, a: int, right: Rows, b: int) -> float:
-    if measure.kind == JS:
-        return _fast_js(left, a, right, b, 0.0)
-    return _chi2(left, a, right, b, 0.0) if measure.kind == CHI2 else _hellinger(left, a, right, b, 0.0)
+def _round_as32(total: float, measure: Measure) -> float:
+    return round32(total, measure.ceiling)
 
 
 @inline
-def _double_sum(measure: Measure, left: Rows, a: int, right: Rows, b: int) -> float:
-    if measure.kind == KL:
-        return _kl(left, a, right, b, measure.smoothing)
-    if measure.kind == REVERSE_KL:
-        return _reverse_kl(left, a, right, b, measure.smoothing)
-    if measure.kind == EUCLIDEAN:
-        return _euclidean(left, a, right, b, 0.0)
-    if measure.kind == JS:
-        return _js(left, a, right, b, 0.0)
-    return _chi2(left, a, right, b, 0.0) if measure.kind == CHI2 else _hellinger(left, a, right, b, 0.0)
-
-
-def _is_single(rows: Any) -> bool:
-    return (rows if isinstance(rows, types.Array) else rows[2]).dtype == types.float32
+def _round_as64(total: float, measure: Measure) -> float:
+    return round64(total, measure.ceiling)
 
 
 @by_type
-def _sum(measure: Any, left: Any, *others: Any) -> Compiled:
-    return _single_sum if _is_single(left) else _double_sum
-
-
-@inline
-def _round_single(total: float, ceiling: float, rows: Rows) -> float:
-    return ceiling if total >= _AT_CEILING * ceiling else np.float64(np.float32(total))
-
-
-@inline
-def _round_double(total: float, ceiling: float, rows: Rows) -> float:
-    return ceiling if total >= (1 - 1e-15) * ceiling else total
-
-
-@by_type
-def _round(total: Any, ceiling: Any, rows: Any) -> Compiled:
-    """Drops the digits that the rows do not carry, so that values which should be equal are."""
-    return _round_single if _is_single(rows) else _round_double
+def _round(total: Any, measure: Any) -> Compiled:
+    return _round_as32 if measure[Measure._fields.index("smoothing")] == types.float32 else _round_as64
 
 
 @routine
 def exact(queries: Queries, query: int, rows: Rows, item: int) -> float:
+    """The divergence of `queries.rows[query]` from `rows[item]`."""
     measure = queries.measure
-    total = (_sum(measure, queries.rows, query, rows, item) + queries.unseen[query]) * measure.scale
-    if measure.kind == BHATTACHARYYA:
-        total = -np.log1p(-total) if total < 0.5 else -np.log(_overlap(queries.rows, query, rows, item, 0.0))
-    total = _round(total, measure.ceiling, rows) if total >= 0 else measure.ceiling  # NaN only in a forged file
+    total = (sum_rows(measure, measure.terms, queries.rows, query, rows, item) + queries.unseen[query]) * measure.scale
+    if measure.complement and total < 0.5:
+        total = -np.log1p(-total)
+    elif measure.complement:
+        total = -np.log(sum_rows(measure, measure.complement, queries.rows, query, rows, item))
+    total = _round(total, measure) if total >= 0 else measure.ceiling  # only a forged file gives NaN
     return np.sqrt(total) if measure.root else total
 
 
 @inline
 def sum_behind(measure: Measure, value: float) -> float:
-    """The sum of terms that gives `value`, rounded up."""
+    """The sum of terms that gives the divergence `value`, rounded up. Lower bounds are compared with this."""
     total = value * value if measure.root else value
-    return (-np.expm1(-total) if measure.kind == BHATTACHARYYA else total) / measure.scale * (1 + ROUNDING)
+    return (-np.expm1(-total) if measure.complement else total) / measure.scale * (1 + ROUNDING)
 
 
 @kernel
-def _sums_alone(measure: Measure, rows: SparseRows, nothing: SparseRows, out: np.ndarray) -> None:
+def _sums_against(measure: Measure, rows: SparseRows, empty_row: SparseRows, out: np.ndarray) -> None:
     for row in range(len(out)):
-        out[row] = _sum(measure, rows, row, nothing, 0)
+        out[row] = sum_rows(measure, measure.terms, rows, row, empty_row, 0)
 
 
 def queries_for(measure: Measure, rows: Rows, stored: Rows) -> Queries:
-    """`rows` in the layout and width of `stored`, which has the first columns of `rows`."""
+    """Makes `rows` dense or sparse, as `stored` is, and sets aside any columns beyond the width of `stored`."""
     (count, width), known = rows.shape, stored.shape[1]
     unseen = np.zeros(count)
     if width != known:
         rows = to_sparse(rows)
-        nothing = SparseRows(np.zeros(2, np.int64), rows.columns[:0], rows.values[:0], width)
-        _sums_alone(measure, rows.only(rows.columns >= known), nothing, unseen)
+        empty_row = SparseRows(np.zeros(2, np.int64), rows.columns[:0], rows.values[:0], width)
+        _sums_against(measure, rows.only(rows.columns >= known), empty_row, unseen)
         rows = rows.only(rows.columns < known)._replace(width=known)
     return Queries(measure, to_dense(rows) if isinstance(stored, np.ndarray) else to_sparse(rows), unseen)

@@ -1,24 +1,41 @@
-"""Hellinger, √(1 - BC), and Bhattacharyya, -ln BC, where BC = Σ√(pq). They rank alike."""
+"""The Hellinger distance, √(1 − BC), and the Bhattacharyya distance, −ln BC.
+
+BC = Σ√(pq) is the Bhattacharyya coefficient. Both distances fall as it rises, so they rank items alike.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from infoindex.divergences.record import BHATTACHARYYA, HELLINGER, Divergence
+from infoindex.divergences.record import SQUARE_ROOTS, Divergence
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32
-
-DISTANCE = Divergence("hellinger", HELLINGER, np.float32, "hellinger", floor=1.0, ceiling=1.0, root=True)
-LOG_OVERLAP = Divergence("bhattacharyya", BHATTACHARYYA, np.float32, "hellinger", floor=1.0, ceiling=math.inf)
+from infoindex.jit.scalars import f32, where
 
 
 @formula
-def term(p: float, q: float) -> float | np.floating:
-    """A term of 1 - BC that cannot round below zero."""
+def term(p: float, q: float) -> float:
+    """½(√p − √q)². These terms add up to 1 − BC, and their sum cannot round below zero."""
     gap = np.sqrt(p) - np.sqrt(q)
-    return f32(0.5) * (gap * gap if min(p, q) > 0 else p + q)
+    return f32(0.5) * where((p > 0) & (q > 0), gap * gap, p + q)
 
 
 @formula
-def overlap(p: float, q: float) -> float:
+def coefficient_term(p: float, q: float) -> float:
+    """√(pq). Taking the roots first keeps the product of two tiny shares from rounding to zero."""
     return np.sqrt(p) * np.sqrt(q)
+
+
+HELLINGER = Divergence(
+    name="hellinger",
+    term=term,
+    term32=term,
+    ceiling=1.0,
+    root=True,
+    floor=1.0,
+    feature_map=SQUARE_ROOTS,
+    curvature=1 / 8,
+)
+BHATTACHARYYA = replace(
+    HELLINGER, name="bhattacharyya", ceiling=math.inf, root=False, complement=coefficient_term, curvature=None
+)

@@ -1,4 +1,4 @@
-"""Jensen-Shannon: ½KL(p‖m) + ½KL(q‖m) with m = (p+q)/2, in nats."""
+"""The Jensen-Shannon divergence, ½KL(p‖m) + ½KL(q‖m) with m = (p + q)/2, in nats, and its square root."""
 
 import math
 from dataclasses import replace
@@ -6,31 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from infoindex.divergences import kl
-from infoindex.divergences.record import JS, Divergence
+from infoindex.divergences.record import Divergence
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32
-
-DIVERGENCE = Divergence("js", JS, np.float32, "js", floor=math.log(2), ceiling=math.log(2))
-DISTANCE = replace(DIVERGENCE, name="js_distance", root=True)
+from infoindex.jit.scalars import f32, where
 
 
 @formula
 def term(p: float, q: float) -> float:
     mean = (p + q) / 2
-    return (kl.term(p, mean) + kl.term(q, mean)) / 2 if mean > 0 else 0.0
+    return where(mean > 0, (kl.term(p, mean) + kl.term(q, mean)) / 2, 0.0)
 
 
 @formula
-def fast_term(p: np.float32, q: np.float32) -> np.float32:
+def term32(p: np.float32, q: np.float32) -> np.float32:
     """The term to 4e-6 relative, with no logarithm. Nothing cancels, however close p and q are.
 
     With u = (p-q)/(p+q), the term is ¼(p+q)·[(1+u)ln(1+u) + (1-u)ln(1-u)] = (p+q)·u²·s(r), where r = 1 - u².
     The polynomials are a minimax fit of s(r) = ½ln 2 - r·P(r)/Q(r).
     """
-    u = (p - q) / max(p + q, f32(1e-37))
+    u = (p - q) / where(p + q > f32(1e-37), p + q, f32(1e-37))
     r = f32(1) - u * u
     above = f32(0.055549052) + r * (f32(0.33165644) + r * f32(0.2268518))
     above = f32(4.5372987e-10) + r * (f32(3.203284e-06) + r * (f32(0.0012732082) + r * above))
     below = f32(0.1470774) + r * (f32(1.6999097) + r * (f32(3.5226108) + r))
     below = f32(3.3384899e-10) + r * (f32(3.534914e-06) + r * (f32(0.0020909178) + r * below))
     return (p + q) * (u * u) * (f32(0.34657359) - r * (above / below))
+
+
+JS = Divergence(
+    name="js", term=term, term32=term32, ceiling=math.log(2), floor=math.log(2), feature_map="js", curvature=1 / 8
+)
+JS_DISTANCE = replace(JS, name="js_distance", aliases=("jensenshannon",), root=True)

@@ -1,4 +1,8 @@
-"""Mahalanobis distance, √((x-y)ᵀA(x-y)): Euclidean distance once A is factored (Bhattacharya, Kar and Pal)."""
+"""The Mahalanobis distance, √((x − y)ᵀA(x − y)), for a positive semi-definite matrix A that is called the form.
+
+With A factored as LLᵀ, it is the Euclidean distance between xL and yL (Bhattacharya, Kar and Pal). So rows are
+whitened, which is to say multiplied by L, once, when they are read.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.divergences.record import EUCLIDEAN, Divergence
+from infoindex.divergences.record import Divergence
 from infoindex.errors import InputError
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import formula
 from infoindex.jit.matmul import multiply_rows
 from infoindex.support import checks
 
-DISTANCE = Divergence("mahalanobis", EUCLIDEAN, np.float64, None, floor=0.0, ceiling=math.inf, root=True)
-
-_LARGEST = 1e150  # of a whitened coordinate: its square still fits a float64
+_LARGEST = 1e150  # the largest whitened coordinate whose square still fits a float64
 
 
 @formula
@@ -23,16 +25,21 @@ def term(x: float, y: float) -> float:
     return (x - y) * (x - y)
 
 
+MAHALANOBIS = Divergence(
+    name="mahalanobis", term=term, ceiling=math.inf, root=True, floor=0.0, row_map="points", takes_form=True
+)
+
+
 @dataclass(frozen=True)
 class Whitening:
-    """x ↦ (x - centre) @ factor, where factor @ factor.T is the form."""
+    """The map from x to (x - centre) @ factor, where factor @ factor.T is the form."""
 
     centre: np.ndarray
     factor: np.ndarray
 
     @classmethod
     def fit(cls, points: np.ndarray, form: Any) -> "Whitening":
-        """For the given form, or for None the inverse covariance: a generalised inverse, where that is singular."""
+        """Factors `form`, which is by default the inverse, or pseudo-inverse, of the points' covariance."""
         width = points.shape[1]
         checks.fits_in_memory(32 * width**2, f"A Mahalanobis form for {width:,} columns", "Use fewer columns.")
         centre = points[0] + (points - points[0]).mean(axis=0)  # exact for a constant column
@@ -57,7 +64,7 @@ class Whitening:
         return whitened
 
     def undo(self, whitened: np.ndarray) -> np.ndarray:
-        """Points at distance 0 from the original ones, and equal to them if the form has full rank."""
+        """Returns points at distance 0 from the original ones, which equal them if the form has full rank."""
         sizes = np.abs(self.factor).max(axis=1)
         sizes[sizes == 0] = 1
         return self.centre + whitened @ np.linalg.pinv(self.factor / sizes[:, None]) / sizes
@@ -84,7 +91,7 @@ def _checked_form(form: Any, width: int) -> np.ndarray:
 
 
 def _decompose(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Units that give the matrix a diagonal of ones, and in them its positive eigenvalues with their axes."""
+    """Scales the matrix to a diagonal of ones. Returns the scales, and the positive eigenvalues with their vectors."""
     units = np.sqrt(np.abs(np.diag(matrix)))
     units[units == 0] = 1
     values, axes = np.linalg.eigh(matrix / units / units[:, None])

@@ -1,29 +1,63 @@
-"""What the rest of the code needs to know about a divergence."""
+"""What the rest of the code knows about a divergence. Each divergence's module fills in one of these records."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-JS, CHI2, HELLINGER, BHATTACHARYYA, KL, REVERSE_KL, EUCLIDEAN = range(7)
+from infoindex.jit import Compiled
+
+SQUARE_ROOTS = "hellinger"  # the name of the feature map that takes the square root of each share
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Divergence:
-    """Every divergence is a rising function of a sum with one term per feature, each zero or more.
+    """A divergence is an increasing function of a sum with one term for each feature. No term is negative.
+
+    A row's entries, once scaled to sum 1, are called its shares. Terms are `jit.formula`s of the query's share p and
+    the item's share q.
 
     Attributes:
-        kind: The number by which kernels pick the term. Passing the term itself would defeat Numba's cache.
-        dtype: How an index keeps its rows.
-        feature_map: The minimax map whose squared distances are near the sum, or None if there is none.
-        floor: The sum is at least this times the squared Hellinger distance.
-        ceiling: The sum for two rows that share no feature.
+        name: What users call it, and what files record.
+        aliases: Other names that users may give.
+        term: One feature's term, in float64. It is accurate however close p and q are, and exactly 0 where p = q.
+        term32: The same in float32. With it an index keeps float32 rows, and with None it keeps float64 rows.
+        ceiling: The largest value before any square root, which is that of two rows with no feature in common.
         root: Whether the value is the square root of the sum.
+        complement: If given, the value is −ln(1 − sum), and these terms add up to 1 − sum. They keep the digits that
+            the subtraction would lose when the sum is near 1.
+        symmetric: Whether swapping p and q leaves the value as it is.
+        floor: The sum is at least this times the squared Hellinger distance. Posting lists rule items out by it.
+        row_map: How a dense row becomes the vector that the codes approximate; see `codes/row_maps.py`.
+        feature_map: For the row map "features", the name of the map in `embedding/maps/`. Its squared distances must
+            not exceed the sum by more than the map's stated error, because the exact scan rules items out by them.
+        curvature: f″(1)/2, for a sum of the form Σ q·f(p/q) that its feature map approximates, which is what
+            `Embedding`, `SimplexReduction` and `Sketch` need. It is None where the map is only a bound, or absent.
+        takes_smoothing: Whether `smoothing=` applies.
+        takes_form: Whether rows are points that `form=` whitens, and not distributions.
     """
 
     name: str
-    kind: int
-    dtype: type[np.floating]
-    feature_map: str | None
-    floor: float
+    aliases: tuple[str, ...] = ()
+    term: Compiled
+    term32: Compiled | None = None
     ceiling: float
     root: bool = False
+    complement: Compiled | None = None
+    symmetric: bool = True
+    floor: float
+    row_map: Literal["features", "points", "item logs", "query logs"] = "features"
+    feature_map: str | None = None
+    curvature: float | None = None
+    takes_smoothing: bool = False
+    takes_form: bool = False
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        """The type in which an index keeps its rows."""
+        return np.float32 if self.term32 else np.float64
+
+    @property
+    def has_longer_maps(self) -> bool:
+        """Whether its feature map comes in longer sizes, which follow the sum more closely."""
+        return self.feature_map not in (None, SQUARE_ROOTS)

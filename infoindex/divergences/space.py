@@ -1,7 +1,6 @@
-"""A divergence together with the features that it is taken over: what turns a user's data into rows."""
+"""A divergence together with the features that it is taken over. This turns a user's data into the rows we keep."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.features import Features, rearrange
 from infoindex.data.normalise import coordinates, distributions
 from infoindex.data.rows import Rows, to_dense, to_sparse
-from infoindex.divergences import NAMES, lookup
-from infoindex.divergences.exact import Measure
+from infoindex.divergences import DIVERGENCES, NAMES, lookup
 from infoindex.divergences.mahalanobis import Whitening
-from infoindex.divergences.record import EUCLIDEAN, KL, REVERSE_KL, Divergence
+from infoindex.divergences.record import Divergence
+from infoindex.divergences.sums import Measure
 from infoindex.errors import InputError
 from infoindex.hdf5.contents import Contents
 from infoindex.support import checks
@@ -22,6 +21,8 @@ from infoindex.support import checks
 
 @dataclass(frozen=True)
 class Space:
+    """The divergence, the features in the order of the columns, and the divergence's options."""
+
     divergence: Divergence
     features: Features
     smoothing: float = 0.0
@@ -30,24 +31,27 @@ class Space:
     @classmethod
     def fit(cls, corpus: Corpus, name: str, smoothing: float = 0.0, form: Any = None) -> "Space":
         divergence, smoothing = lookup(name), checks.number("smoothing", smoothing, 0, 1)
-        if smoothing and divergence.kind not in (KL, REVERSE_KL):
-            raise InputError(f"smoothing is for kl and reverse_kl. Leave it out for {divergence.name}.")
-        if form is not None and divergence.kind != EUCLIDEAN:
-            raise InputError(f"form is for mahalanobis. Leave it out for {divergence.name}.")
-        whitening = Whitening.fit(coordinates(corpus), form) if divergence.kind == EUCLIDEAN else None
+        if smoothing and not divergence.takes_smoothing:
+            takers = " and ".join(each.name for each in DIVERGENCES if each.takes_smoothing)
+            raise InputError(f"smoothing is for {takers}. Leave it out for {divergence.name}.")
+        if form is not None and not divergence.takes_form:
+            takers = " and ".join(each.name for each in DIVERGENCES if each.takes_form)
+            raise InputError(f"form is for {takers}. Leave it out for {divergence.name}.")
+        whitening = Whitening.fit(coordinates(corpus), form) if divergence.takes_form else None
         return cls(divergence, Features.of(corpus), smoothing, whitening)
 
-    @cached_property
+    @property
     def measure(self) -> Measure:
+        """What the kernels take. Asking for it compiles the divergence's loop, or loads it from the cache."""
         return Measure.of(self.divergence, self.smoothing, self.features.width)
 
     @property
     def width(self) -> int:
-        """Of the rows that `rows` gives, unseen features aside."""
+        """The number of columns that `rows` gives, not counting features that this space lacks."""
         return self.whitening.factor.shape[1] if self.whitening else self.features.width
 
     def rows(self, corpus: Corpus, dtype: DTypeLike | None = None) -> Rows:
-        """Checked rows with this space's columns first, and any features that it lacks after them."""
+        """Checks and scales the corpus's rows. This space's columns come first, then any features that it lacks."""
         columns = self.features.match(corpus)
         if not self.whitening:
             return rearrange(distributions(corpus, dtype or self.divergence.dtype), columns, self.features.width)
@@ -58,16 +62,17 @@ class Space:
             raise InputError(f"The Mahalanobis form does not cover the feature {name!r}. Drop it, or build anew.")
         return self.whitening.apply(to_dense(rearrange(coordinates(corpus), columns, self.features.width)))
 
-    def measures(self, rows: Rows) -> list[tuple[Measure, np.ndarray | None]]:
-        """Each measure that these queries need, with the queries that need it, or None for all.
+    def measures(self, rows: Rows, dtype: DTypeLike | None = None) -> list[tuple[Measure, np.ndarray | None]]:
+        """Groups queries by the measure that they need. Each group lists its rows, or has None for all of them.
 
-        Smoothing goes to a query's unseen features too, so their number changes its scale.
+        A query's features that this space lacks are smoothed too, so their number changes the measure's scale.
         """
+        measure = Measure.of(self.divergence, self.smoothing, self.features.width, dtype)
         if not self.smoothing or rows.shape[1] == self.width:
-            return [(self.measure, None)]
+            return [(measure, None)]
         rows = to_sparse(rows)
         unseen = np.diff(rows.only(rows.columns >= self.width).starts)
-        return [(self.measure.widened(count), np.flatnonzero(unseen == count)) for count in set(unseen.tolist())]
+        return [(measure.widened(count), np.flatnonzero(unseen == count)) for count in set(unseen.tolist())]
 
     def widened(self, corpus: Corpus) -> "Space":
         """This space with the corpus's new features too. A Mahalanobis form takes none."""
@@ -75,7 +80,7 @@ class Space:
         return self if features is self.features else replace(self, features=features)
 
     def matrix(self, rows: Rows) -> Any:
-        """Rows as a user would give them."""
+        """Turns kept rows back into a NumPy or SciPy matrix, undoing any whitening."""
         if isinstance(rows, np.ndarray):
             return self.whitening.undo(rows) if self.whitening else rows
         return self.whitening.undo(to_dense(rows)) if self.whitening else rows.to_scipy()
@@ -90,6 +95,14 @@ class Space:
     @classmethod
     def restore(cls, contents: Contents) -> "Space":
         divergence, features = lookup(contents.choice("divergence", NAMES)), Features.restore(contents.part("features"))
-        smoothing = contents.number("smoothing", 0, 1 if divergence.kind in (KL, REVERSE_KL) else 0)
-        whitening = Whitening.restore(contents.part("form"), features.width) if divergence.kind == EUCLIDEAN else None
+        smoothing = contents.number("smoothing", 0, 1 if divergence.takes_smoothing else 0)
+        whitening = Whitening.restore(contents.part("form"), features.width) if divergence.takes_form else None
         return cls(divergence, features, smoothing, whitening)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process gets the divergence by its name, and not a copy of its compiled formulas."""
+        return _named_space, (self.divergence.name, self.features, self.smoothing, self.whitening)
+
+
+def _named_space(name: str, *fields: Any) -> Space:
+    return Space(lookup(name), *fields)

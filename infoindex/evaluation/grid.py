@@ -67,7 +67,7 @@ class Grid(NamedTuple):
             Variant("hnsw", size, projection, None if projection == "none" else dim)
             for size, projection, dim in product(self.map_sizes or [1], projections, dims)
         ]
-        if not self.map_sizes and lookup(divergence).feature_map in ("js", "chi2"):  # what is a larger map worth?
+        if not self.map_sizes and lookup(divergence).has_longer_maps:  # what is a larger map worth?
             fitting = (
                 v for v in variants if v.dim == max(dims) or (not v.dim and width * _LARGER_MAP <= _WIDEST_UNPROJECTED)
             )

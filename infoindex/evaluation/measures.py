@@ -10,7 +10,6 @@ import numpy as np
 from infoindex.data.corpus import Corpus, is_sparse
 from infoindex.data.normalise import coordinates, distributions
 from infoindex.divergences import lookup
-from infoindex.divergences.record import EUCLIDEAN
 from infoindex.errors import InputError
 from infoindex.support import checks
 
@@ -23,7 +22,7 @@ def hold_out(corpus: Corpus, divergence: str, queries: int, most_items: int | No
     checks.integer("queries", queries, 1, checks.MAX_ITEMS)
     if len(corpus) < 5:
         raise InputError(f"A benchmark needs at least 5 items, to hold some out as queries, not {len(corpus)}.")
-    check_rows = coordinates if lookup(divergence).kind == EUCLIDEAN else distributions
+    check_rows = coordinates if lookup(divergence).takes_form else distributions
     check_rows(corpus)  # before the rows are shuffled, so that an error names the right one
     count = min(queries, len(corpus) // 5)
     order = np.random.default_rng(checks.integer("seed", seed, 0, checks.MAX_SEED)).permutation(len(corpus))

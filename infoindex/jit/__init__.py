@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba import extending
+from numba.core.ccallback import CFunc
 
 from infoindex.jit import cache
 
@@ -29,12 +30,21 @@ def lean_kernel(function: Callable[..., Any]) -> Compiled:
     return _cached(numba.njit(fastmath=_SUMS_IN_ANY_ORDER, _nrt=False, **_COMMON)(function))
 
 
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compiles a lean kernel that other kernels call by its `.address`. See `pointers.py`."""
+    options = {"fastmath": _SUMS_IN_ANY_ORDER, "error_model": "numpy", "_nrt": False}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    _cached(compiled)
+    compiled.compile()
+    return compiled
+
+
 def _cached(compiled: Any) -> Compiled:
-    folder = cache.folder(compiled.__module__)
+    folder = cache.folder(compiled.__wrapped__.__module__)
     if folder and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
-            compiled._cache = cache.KernelCache(compiled.py_func)  # what `enable_caching` does
+            compiled._cache = cache.KernelCache(compiled.__wrapped__)  # what `enable_caching` does
         finally:
             numba.config.CACHE_DIR = usual
     return compiled

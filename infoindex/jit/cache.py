@@ -13,6 +13,7 @@ import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -30,13 +31,26 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file = _KernelFiles(Path(config.CACHE_DIR, function.__qualname__))
+        self._cache_file = _KernelFiles(Path(config.CACHE_DIR, function.__qualname__.replace("<locals>.", "")))
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba's own key for a kernel that closes over a compiled function differs in every process."""
+        return signature, codegen.magic_tuple(), _describe(self._py_func)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Loads with Numba's runtime alone. Numba would spend half a second importing what compiling needs."""
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
+
+
+def _describe(value: Any) -> Any:
+    """Names a function by where its source is and by what it closes over, and a constant by its `repr`."""
+    function = getattr(value, "__wrapped__", value)
+    if not isinstance(function, FunctionType):
+        return repr(value)
+    captured = tuple(_describe(cell.cell_contents) for cell in function.__closure__ or ())
+    return function.__module__, function.__qualname__, _fingerprint(function.__module__), captured
 
 
 class _KernelFiles:
@@ -85,6 +99,7 @@ def _imports(module: str) -> list[str]:
     return found
 
 
+@cache
 def _fingerprint(module: str) -> str:
     seen, waiting = set(), [module]
     while waiting:

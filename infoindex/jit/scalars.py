@@ -35,6 +35,12 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @formula
+def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`np.where` for single numbers."""
+    return chosen if condition else otherwise
+
+
+@formula
 def log32(x: np.float32) -> np.float32:
     """ln x to 1e-6 relative, and -88 for 0. The polynomial is a minimax fit to ln(1+m)/m for 1+m in [2^-½, 2^½)."""
     bits = i32(float_bits(x) - i32(0x3F3504F3))

@@ -11,7 +11,6 @@ from infoindex.data.normalise import coordinates
 from infoindex.data.rows import Rows, entries_per_row, take, to_dense
 from infoindex.divergences import lookup
 from infoindex.divergences.exact import Queries, exact, queries_for
-from infoindex.divergences.record import EUCLIDEAN
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
 from infoindex.jit import kernel
@@ -51,7 +50,7 @@ def pairwise(
     checks.fits_in_memory(8 * len(left) * len(right), f"{len(left):,} × {len(right):,} values", "Use an Index.")
     if not len(left) or not len(right):
         raise InputError("There are no rows to compare. Give at least one on each side.")
-    pooled = form is None and right is not left and lookup(divergence).kind == EUCLIDEAN
+    pooled = form is None and right is not left and lookup(divergence).takes_form
     space = Space.fit(_pooled(left, right) if pooled else right, divergence, smoothing, form)
     rows = space.rows(right, np.float64)
     queries = rows if right is left else space.rows(left, np.float64)
@@ -59,7 +58,7 @@ def pairwise(
 
     def fill(part: slice) -> None:
         some = take(queries, part)
-        for measure, which in space.measures(some):
+        for measure, which in space.measures(some, np.float64):
             prepared = queries_for(measure, some if which is None else take(some, which), rows)
             values = np.empty((len(prepared.unseen), len(right)))
             _fill(prepared, rows, values)
@@ -79,7 +78,7 @@ def divergence(p: Any, q: Any, divergence: str = "js", *, smoothing: float = 0.0
     left, right = as_corpus(p)[0], as_corpus(q)[0]
     if len(left) != 1 or len(right) != 1:
         raise InputError(f"divergence takes two single rows, not {len(left)} and {len(right)}. Use pairwise for many.")
-    if form is None and lookup(divergence).kind == EUCLIDEAN:
+    if form is None and lookup(divergence).takes_form:
         raise InputError("Two rows have no useful covariance. Give the Mahalanobis matrix as form=.")
     return float(pairwise(left, right, divergence, smoothing=smoothing, form=form)[0, 0])
 

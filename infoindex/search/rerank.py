@@ -6,8 +6,9 @@ import numpy as np
 from numba import types
 
 from infoindex.data.rows import Rows, SparseRows
-from infoindex.divergences.exact import Measure, Queries, exact
+from infoindex.divergences.exact import Queries, exact
 from infoindex.divergences.record import Divergence
+from infoindex.divergences.sums import Measure
 from infoindex.jit import Compiled, by_type, inline, lean_kernel
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.vectors import prefetch
@@ -46,6 +47,6 @@ def rerank(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best `k` of each query's int32 candidates, and their values. The benchmarks give this to other indexes."""
     best = TopK.empty(len(candidates), k)
-    prepared = Queries(Measure.of(divergence), queries, np.zeros(len(candidates)))
+    prepared = Queries(Measure.of(divergence, dtype=rows.dtype), queries, np.zeros(len(candidates)))
     offer_rows(prepared, StoredRows(rows, EVERY_ROW, 0), candidates, best)
     return best.sorted().items, best.values

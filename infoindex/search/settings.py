@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import NamedTuple
 
 from infoindex.codes.coder import MAX_DIM
-from infoindex.divergences.record import EUCLIDEAN, Divergence
+from infoindex.divergences.record import Divergence
 from infoindex.embedding.maps import minimax
 from infoindex.embedding.projections import PROJECTIONS
 from infoindex.errors import InputError
@@ -43,8 +43,8 @@ class Settings:
             raise InputError(f"{divergence.name} has no feature map. Leave map_size out.")
         if settings.projection == "none" and settings.dim is not None:
             raise InputError('dim is the size of a projection. Leave it out, or choose another projection than "none".')
-        if settings.method == "postings" and divergence.kind == EUCLIDEAN:
-            raise InputError('Posting lists cannot search by mahalanobis. Use method="auto", "hnsw" or "scan".')
+        if settings.method == "postings" and divergence.takes_form:
+            raise InputError(f'Posting lists cannot search by {divergence.name}. Use method="auto", "hnsw" or "scan".')
         return settings
 
     @property

@@ -8,8 +8,9 @@ import numpy as np
 
 from infoindex.data.ids import IdTable
 from infoindex.data.rows import Rows, take
-from infoindex.divergences.exact import Measure, queries_for
+from infoindex.divergences.exact import queries_for
 from infoindex.divergences.space import Space
+from infoindex.divergences.sums import Measure
 from infoindex.hdf5.contents import Contents
 from infoindex.search.exact.exact_search import BLOCK, ExactSearch
 from infoindex.search.graph.graph import Graph

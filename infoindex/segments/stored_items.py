@@ -7,7 +7,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus
 from infoindex.data.ids import IdTable
 from infoindex.data.results import Contribution, Neighbours
-from infoindex.divergences.terms import terms
+from infoindex.divergences.contributions import contributions
 from infoindex.errors import InputError
 from infoindex.search.settings import Accuracy
 from infoindex.segments.state import State
@@ -56,7 +56,7 @@ def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Cont
         raise InputError("A Mahalanobis distance mixes its features, so it has no share for each. Compare the rows.")
     if len(query) != 1:
         raise InputError(f"explain takes one query, not {len(query):,}. Call it once for each.")
-    columns, parts, ours, theirs = terms(space.measure, space.rows(query), state.rows_at(state.locate(ids)))
+    columns, parts, ours, theirs = contributions(space, space.rows(query), state.rows_at(state.locate(ids)))
     places = space.features.match(query)  # features that the index lacks are named by the query alone
     own_names = {} if places is None else dict(zip(places.tolist(), query.features or (), strict=True))
     order = np.argsort(-parts, kind="stable")[:top]

@@ -9,7 +9,6 @@ from typing import Any, cast
 
 from infoindex.data.features import Features
 from infoindex.divergences import lookup
-from infoindex.divergences.record import EUCLIDEAN
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
 from infoindex.jit.threads import thread_count
@@ -84,7 +83,7 @@ class Builder:
             raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
         with naming(first[0].origin):
             features = Features.of(first[0])
-        if divergence.kind == EUCLIDEAN and form is None and not smoothing:
+        if divergence.takes_form and form is None and not smoothing:
             space = _mahalanobis_space(sources, name, features)
         else:
             space = Space.fit(first[0], name, smoothing, form)

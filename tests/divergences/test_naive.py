@@ -3,27 +3,13 @@
 import naive
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
-from scipy.stats import entropy
-from sklearn.metrics.pairwise import additive_chi2_kernel
-
-OUTSIDE = {
-    "js": lambda P, Q: cdist(P, Q, "jensenshannon") ** 2,
-    "js_distance": lambda P, Q: cdist(P, Q, "jensenshannon"),
-    "hellinger": lambda P, Q: cdist(np.sqrt(P), np.sqrt(Q)) / np.sqrt(2),
-    "chi2": lambda P, Q: -additive_chi2_kernel(P, Q),
-    "bhattacharyya": lambda P, Q: -np.log(1 - cdist(np.sqrt(P), np.sqrt(Q), "cosine")),
-    "kl": lambda P, Q: cdist(P, Q, entropy),
-    "reverse_kl": lambda P, Q: cdist(Q, P, entropy).T,
-    "mahalanobis": lambda P, Q: cdist(P, Q, "mahalanobis", VI=np.linalg.inv(np.cov(Q.T))),
-}
 
 
 @pytest.mark.parametrize("name", naive.NAMES)
 def test_a_reference_agrees_with_another_library(name):
     counts = np.random.default_rng(0).poisson(2.5, (40, 6))
     rows = counts if name == "mahalanobis" else counts / counts.sum(axis=1, keepdims=True)
-    expected = OUTSIDE[name](rows[:10], rows[10:])
+    expected = naive.REFERENCES[name].outside(rows[:10], rows[10:])
     np.testing.assert_allclose(naive.pairwise(counts[:10], counts[10:], name), expected, rtol=1e-10)
 
 

@@ -152,7 +152,7 @@ class Scan:
     def fit(cls, space: Space, rows: np.ndarray, threads: int) -> "Scan":
         """Starts from square roots. A second feature per coordinate doubles the product, and rules out far more."""
         scan = cls(space, rows, 1, threads)
-        if space.divergence.feature_map not in ("js", "chi2") or len(rows) < _SAMPLE or 2 * rows.shape[1] > MAX_DIM:
+        if not space.divergence.has_longer_maps or len(rows) < _SAMPLE or 2 * rows.shape[1] > MAX_DIM:
             return scan
         trial = np.ascontiguousarray(rows[:: -(-len(rows) // _TRIAL_QUERIES)])
         queries, stored = Queries(space.measure, trial, np.zeros(len(trial))), StoredRows(rows, EVERY_ROW, 0)

@@ -11,7 +11,8 @@ import numpy as np
 from infoindex.codes.quantiser import Quantiser, QueryCodes, fill_probes
 from infoindex.codes.row_maps import MapLift
 from infoindex.data.normalise import scale_dense
-from infoindex.divergences.exact import Measure, Queries
+from infoindex.divergences.exact import Queries
+from infoindex.divergences.sums import Measure
 from infoindex.embedding.projections import Linear
 from infoindex.jit import kernel, specialised
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded

@@ -27,7 +27,7 @@ Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make 
 def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate]:
     """Every coder that the settings allow, shortest code first. A longer feature map is tried where it is free."""
     sizes = [settings.map_size or 1]
-    if settings.map_size is None and space.divergence.feature_map in ("js", "chi2"):
+    if settings.map_size is None and space.divergence.has_longer_maps:
         sizes += [size for size in (3, 2) if size * sample.shape[1] <= LINE][:1]
     found = [each for size in sizes for each in _for_lift(fit_lift(space, sample, size), sample, settings)]
     return sorted(found, key=lambda candidate: candidate[0])
