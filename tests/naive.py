@@ -57,6 +57,9 @@ REFERENCES = {
         lambda p, q: np.maximum(-np.log((np.sqrt(p) * np.sqrt(q)).sum(axis=-1)), 0),
         lambda P, Q: -np.log(1 - cdist(np.sqrt(P), np.sqrt(Q), "cosine")),
     ),
+    "total_variation": Reference(
+        lambda p, q: np.abs(p - q).sum(axis=-1) / 2, lambda P, Q: cdist(P, Q, "braycurtis"), absolute=1e-7
+    ),
     "kl": Reference(kl, lambda P, Q: cdist(P, Q, lambda p, q: rel_entr(p, q).sum())),
     "reverse_kl": Reference(lambda p, q: kl(q, p), lambda P, Q: cdist(P, Q, lambda p, q: rel_entr(q, p).sum())),
     "mahalanobis": Reference(None, lambda P, Q: cdist(P, Q, "mahalanobis", VI=np.linalg.inv(np.cov(Q.T)))),

@@ -4,7 +4,7 @@ To add one, write a module with its term and its `record.Divergence`, list that 
 table of `tests/naive.py`. `total_variation.py` is the shortest example.
 """
 
-from infoindex.divergences import chi2, hellinger, js, kl, mahalanobis
+from infoindex.divergences import chi2, hellinger, js, kl, mahalanobis, total_variation
 from infoindex.divergences.record import Divergence
 from infoindex.support import checks
 
@@ -14,6 +14,7 @@ DIVERGENCES = (
     hellinger.HELLINGER,
     chi2.CHI2,
     hellinger.BHATTACHARYYA,
+    total_variation.TOTAL_VARIATION,
     kl.KL,
     kl.REVERSE_KL,
     mahalanobis.MAHALANOBIS,

@@ -36,7 +36,7 @@ class Measure(NamedTuple):
     @classmethod
     def of(cls, divergence: Divergence, smoothing: float = 0.0, width: int = 0, dtype: Any = None) -> "Measure":
         """For rows of `dtype`, which is by default the type that an index keeps."""
-        number = divergence.dtype if dtype is None else np.dtype(dtype).type
+        number: Any = divergence.dtype if dtype is None else np.dtype(dtype).type
         terms = _loop_address(divergence.term32 if number is np.float32 else divergence.term, number)
         complement = _loop_address(divergence.complement, number) if divergence.complement else 0
         scale = 1 / (1 + smoothing * width)
