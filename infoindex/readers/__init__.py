@@ -1,4 +1,9 @@
-"""Reads the files that people have. `registry.py` lists the formats; `pipeline.py` is what they all go through."""
+"""Reads files into a `Corpus`.
+
+`source.py` opens and unpacks a file, and `decoding.py` turns text into UTF-8. `registry.py` recognises the format,
+whose parser is in `formats/` or, for delimited text and spreadsheets, in `tables/`. `pipeline.py` runs these steps,
+and then deals with empty items and repeated names.
+"""
 
 import os
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Text in any encoding and with any line ends, as UTF-8 lines that end in a newline."""
+"""Converts text in any encoding, and with any line ends, to UTF-8 lines that end in a newline."""
 
 import codecs
 import re
@@ -14,14 +14,14 @@ from infoindex.readers.options import Options
 from infoindex.readers.source import Source, cached
 from infoindex.support.messages import flag
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OPENING_LINES, _OPENING_BYTES = 30, 1 << 21
+_FIRST_LINES, _FIRST_BYTES = 30, 1 << 21
 
 
 class Chunk(NamedTuple):
@@ -33,8 +33,8 @@ class Chunk(NamedTuple):
 
 
 def chunks(source: Source, options: Options) -> Iterator[Chunk]:
-    """The file as UTF-8. Without a mark or an option, the first bytes beyond ASCII settle the encoding."""
-    encoding = _marked(source.head) or options.encoding
+    """The file as UTF-8. Without a byte-order mark or an option, the first non-ASCII bytes decide the encoding."""
+    encoding = _stated_encoding(source.head) or options.encoding
     raw = source.chunks()
     if encoding is not None and encoding != "utf-8":
         raw, encoding = _transcoded(raw, encoding), "utf-8"
@@ -46,7 +46,7 @@ def chunks(source: Source, options: Options) -> Iterator[Chunk]:
                 f"byte. Unpack it if it is an archive, save it as CSV or .npy, or give {flag('encoding', 'NAME')}."
             )
         if not data.isascii():
-            encoding = encoding or _guessed(data, source)
+            encoding = encoding or _guess_encoding(data, source)
             data = _as_utf8(data, encoding, line)
         yield Chunk(line, data)
         line += count_lines(data)
@@ -74,13 +74,13 @@ def from_line(text: Iterable[Chunk], line: int) -> Iterator[Chunk]:
 
 @cached
 def first_chunks(source: Source, options: Options) -> list[Chunk]:
-    """Enough of the start to tell the format and the layout."""
+    """Enough of the file's start to recognise its format and its layout."""
     result, count, size = [], 0, 0
     for chunk in from_line(chunks(source, options), options.skip_lines + 1):
         result.append(chunk)
-        count += len(re.findall(rb"(?m)^[^#\n]", chunk.data[:_OPENING_BYTES]))
+        count += len(re.findall(rb"(?m)^[^#\n]", chunk.data[:_FIRST_BYTES]))
         size += len(chunk.data)
-        if count >= _OPENING_LINES or (size > _OPENING_BYTES and count > 3) or size > 16 * _OPENING_BYTES:
+        if count >= _FIRST_LINES or (size > _FIRST_BYTES and count > 3) or size > 16 * _FIRST_BYTES:
             break
     return result
 
@@ -93,7 +93,7 @@ def first_lines(source: Source, options: Options) -> list[str]:
 
 
 def is_binary(source: Source) -> bool:
-    return source.head.startswith(b"%PDF-") or (b"\0" in source.head and _marked(source.head) is None)
+    return source.head.startswith(b"%PDF-") or (b"\0" in source.head and _stated_encoding(source.head) is None)
 
 
 def count_lines(data: bytes) -> int:
@@ -104,9 +104,9 @@ def _line_at(data: bytes, position: int, first: int) -> int:
     return first + data.count(b"\n", 0, position)
 
 
-def _marked(head: bytes) -> str | None:
-    """The encoding that a byte-order mark gives, or that the zero bytes of unmarked UTF-16 betray."""
-    for mark, encoding in _MARKS.items():
+def _stated_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 without a mark show."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
@@ -152,7 +152,7 @@ def _as_utf8(data: bytes, encoding: str, line: int) -> bytes:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         raise _undecodable(encoding, _line_at(data, error.start, line)) from None
-    return text.replace("\ufeff", "").encode()  # files that were joined have a mark at each seam
+    return text.replace("\ufeff", "").encode()  # concatenated files have a byte-order mark where each one began
 
 
 def _undecodable(encoding: str, line: int) -> InputError:
@@ -162,10 +162,10 @@ def _undecodable(encoding: str, line: int) -> InputError:
     )
 
 
-def _guessed(data: bytes, source: Source) -> str:
+def _guess_encoding(data: bytes, source: Source) -> str:
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
-    if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")):  # mostly sound, so any fault is damage
+    if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")):  # mostly valid UTF-8, so the rest is damage
         return "utf-8"
     encoding, example = code_pages.guess(data)
     source.note(

@@ -11,13 +11,13 @@ from infoindex.support.messages import flag, listed
 
 
 class Names:
-    """The names of one axis, met block by block. Those of earlier blocks are kept as 64-bit hashes."""
+    """Checks the names of the items, or of the features, block by block. Earlier names are kept as 64-bit hashes."""
 
     def __init__(self, what: str, rename: bool) -> None:
         self.renamed: list[str] = []  # the first few, as they were
         self.count = 0
         self._what, self._rename = what, rename
-        self._runs: list[np.ndarray] = []  # sorted, each over twice as long as the next
+        self._runs: list[np.ndarray] = []  # sorted arrays of hashes, merged so that each is over twice the next
         self._suffixes: Counter[str] = Counter()
 
     def unique(self, names: list[Any]) -> list[Any]:

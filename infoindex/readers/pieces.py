@@ -1,4 +1,4 @@
-"""Parsers give a corpus in pieces of whatever size suits them. Here pieces are concatenated, cut and turned."""
+"""A parser yields its corpus in pieces of any size. These functions concatenate, cut and transpose the pieces."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
@@ -12,7 +12,10 @@ from infoindex.support import checks
 
 
 class RandomAccess(NamedTuple):
-    """Stored rows that can be fetched from anywhere. A parser yields one and waits, with its file open."""
+    """The rows of a file in which any range of rows can be read directly.
+
+    A parser yields this in place of the rows themselves, and keeps its file open until it is resumed.
+    """
 
     rows: int
     size: int  # of all rows in memory, in bytes
@@ -20,6 +23,8 @@ class RandomAccess(NamedTuple):
 
     @classmethod
     def of(cls, rows: int, size: int, take: Callable[[slice], Corpus]) -> "RandomAccess":
+        """Wraps `take`, which reads the rows in a slice."""
+
         def fetch(start: int, stop: int, step: int) -> Iterator[Corpus]:
             return (take(slice(first, min(first + step, stop))) for first in range(start, stop, step))
 
@@ -30,7 +35,7 @@ Pieces = Generator[Corpus | RandomAccess, None, None]
 
 
 def loaded(pieces: Iterable[Corpus | RandomAccess], step: int | None = None) -> Iterator[Corpus]:
-    """The pieces, with shelves fetched `step` rows at a time, or whole."""
+    """The pieces as corpora. Each `RandomAccess` is read `step` rows at a time, or whole."""
     for piece in pieces:
         if isinstance(piece, RandomAccess):
             count = min(step or piece.rows, piece.rows)
@@ -42,6 +47,7 @@ def loaded(pieces: Iterable[Corpus | RandomAccess], step: int | None = None) -> 
 
 
 def concatenated(pieces: Iterable[Corpus]) -> Corpus:
+    """The rows of all pieces, which must have the same features."""
     parts = list(pieces)
     if not parts:
         raise InputError("It holds no items. Check that it is the right file, and was written in full.")
@@ -82,7 +88,7 @@ def selected(corpus: Corpus, which: slice | np.ndarray) -> Corpus:
 
 
 def transposed(corpus: Corpus, noun: str = "items") -> Corpus:
-    """The columns as items."""
+    """The corpus with its items and features swapped. `noun` is what the new items are called."""
     matrix = corpus.matrix.T if isinstance(corpus.matrix, np.ndarray) else corpus.matrix.T.tocsr()
     features = None if corpus.ids is None else [str(name) for name in corpus.ids]
     return Corpus(matrix, corpus.features, features, notes=corpus.notes, noun=noun)

@@ -1,4 +1,4 @@
-"""What every file goes through: find its format, parse it, turn it, and settle empty rows and repeated names."""
+"""The steps of reading any file: recognise it, parse it, transpose it if asked, and check its items and names."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -31,10 +31,10 @@ def blocks(path: Any, options: Options, rows: int | None = None) -> Iterator[Cor
                 pieces = iter([_transposed(concatenated(loaded(parsed)), source)])
             if rows is None:
                 pieces = iter([concatenated(pieces)])
-            told = 0
-            for block in in_blocks(_tidied(pieces, source, options), rows or checks.MAX_ITEMS):
-                yield replace(block, notes=tuple(source.notes[told:]))
-                told = len(source.notes)
+            reported = 0
+            for block in in_blocks(_checked(pieces, source, options), rows or checks.MAX_ITEMS):
+                yield replace(block, notes=tuple(source.notes[reported:]))
+                reported = len(source.notes)
 
 
 def count_rows(path: Any, options: Options) -> int | None:
@@ -49,7 +49,7 @@ def read_rows(path: Any, options: Options, start: int, stop: int) -> Corpus:
         start = checks.integer("start", start, 0, stored.rows - 1)
         stop = checks.integer("stop", stop, start + 1, stored.rows)
         part = concatenated(stored.fetch(start, stop, stop - start))
-        (block,) = _tidied([part], source, options, start, may_be_empty=True)
+        (block,) = _checked([part], source, options, start, may_be_empty=True)
         return replace(block, notes=tuple(source.notes))
 
 
@@ -76,7 +76,7 @@ def _transposed(corpus: Corpus, source: Source) -> Corpus:
     return transposed(corpus)
 
 
-def _tidied(
+def _checked(
     pieces: Iterable[Corpus], source: Source, options: Options, start: int = 0, may_be_empty: bool = False
 ) -> Iterator[Corpus]:
     """The pieces with unique names, and without empty rows if that was asked for. `start` numbers the first row."""

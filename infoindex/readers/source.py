@@ -32,7 +32,7 @@ class Source:
         self.path = path
         self.name = name
         self.notes = [] if notes is None else notes
-        self.findings: dict[object, Any] = {}
+        self.cache: dict[object, Any] = {}
         self._cleanup = cleanup
 
     def note(self, sentence: str) -> None:
@@ -44,7 +44,7 @@ class Source:
         return Source(path, path.name, self._cleanup, None if own_notes else self.notes)
 
     def spooled(self, chunks: Iterable[bytes]) -> "Source":
-        """A temporary file that stands in for this one."""
+        """Writes `chunks` to a temporary file, and returns that as a source with this one's name and notes."""
         path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="infoindex-"))) / "data"
         with path.open("wb") as file:
             file.writelines(chunks)
@@ -78,7 +78,7 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes, unpacked. Looking a little further refuses a decompression bomb before it is parsed."""
+        """The first bytes, decompressed. It reads a little further, to refuse a decompression bomb before parsing."""
         if self.path.is_dir():
             return b""
         with self.path.open("rb") as file, _unpacked(file) as stream:
@@ -124,6 +124,7 @@ def plain_name(name: str) -> str:
 
 
 def zip_members(source: Source) -> list[str]:
+    """The names of the files in a zip archive, or none if the source is no archive."""
     if not source.head.startswith(b"PK\3\4"):
         return []
     with limits.parsing("a zip archive"), limits.open_zip(source.plain) as archive:
@@ -131,15 +132,15 @@ def zip_members(source: Source) -> list[str]:
 
 
 def cached(find: Callable[[Source, Options], Found]) -> Callable[[Source, Options], Found]:
-    """Keeps what `find` learns about a source, since many formats ask the same."""
+    """Caches the result of `find` on the source, because many formats look at the same first lines."""
 
     @wraps(find)
-    def remembered(source: Source, options: Options) -> Found:
-        if find not in source.findings:
-            source.findings[find] = find(source, options)
-        return source.findings[find]
+    def with_cache(source: Source, options: Options) -> Found:
+        if find not in source.cache:
+            source.cache[find] = find(source, options)
+        return source.cache[find]
 
-    return remembered
+    return with_cache
 
 
 @contextmanager
@@ -156,11 +157,11 @@ def opened(path: Any) -> Iterator[Source]:
     with ExitStack() as cleanup, naming(name):
         source = Source(Path(os.path.expanduser(name)), name, cleanup)
         if is_stream or path == "-":
-            source = source.spooled(_drained(path if is_stream else getattr(sys.stdin, "buffer", sys.stdin)))
+            source = source.spooled(_read_to_end(path if is_stream else getattr(sys.stdin, "buffer", sys.stdin)))
         elif source.path.is_char_device():
             raise InputError('It is a device. Give a file, a folder, or "-" for standard input.')
         elif not source.path.is_file() and not source.path.is_dir():  # a pipe can be read only once
-            source = source.spooled(_drained(cleanup.enter_context(source.path.open("rb"))))
+            source = source.spooled(_read_to_end(cleanup.enter_context(source.path.open("rb"))))
         yield source
 
 
@@ -180,7 +181,7 @@ def _raise(error: OSError) -> None:
     raise error
 
 
-def _drained(stream: IO[Any] | None) -> Iterator[bytes]:
+def _read_to_end(stream: IO[Any] | None) -> Iterator[bytes]:
     with limits.parsing("a readable stream"):
         while stream is not None and (chunk := stream.read(1 << 20)):
             yield chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk
@@ -192,6 +193,7 @@ def _read(stream: IO[bytes], size: int) -> bytes:
 
 
 def _unpacked(file: io.BufferedReader) -> Any:
+    """A stream of the decompressed bytes, or `file` itself if it is not compressed."""
     magic = file.peek(10)[:10]
     if magic.startswith(b"\x1f\x8b"):
         return gzip.open(file)

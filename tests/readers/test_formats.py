@@ -222,7 +222,7 @@ def written(tmp_path):
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_format_is_known_by_its_content_whole_in_blocks_and_in_part(name, written, seen):
-    _, (ids, features, rows), is_sparse, is_shelved = WRITERS[name]
+    _, (ids, features, rows), is_sparse, has_random_access = WRITERS[name]
     path = written(name)
     corpus = read(path)
     assert seen(corpus) == (ids, features, rows)
@@ -230,8 +230,8 @@ def test_a_format_is_known_by_its_content_whole_in_blocks_and_in_part(name, writ
     blocks = list(read_blocks(path, 2))
     assert list(map(seen, blocks)) == [(ids and ids[span], features, rows[span]) for span in (slice(2), slice(2, 3))]
     assert sum((block.notes for block in blocks), ()) == corpus.notes
-    assert count_rows(path) == (3 if is_shelved else None)
-    if is_shelved:
+    assert count_rows(path) == (3 if has_random_access else None)
+    if has_random_access:
         assert seen(read_rows(path, 1, 3)) == (ids and ids[1:], features, rows[1:])
         assert seen(read_rows(path, 1, 2)) == (ids and ids[1:2], features, rows[1:2])
 

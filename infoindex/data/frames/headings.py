@@ -15,6 +15,6 @@ TOTAL = re.compile(r"(?i)(grand |row )?totals?|sum")
 
 
 def is_name_heading(heading: str) -> bool:
-    """Whether it can stand above the items' names, as a blank does."""
+    """Whether `heading` is usual for the column of the items' names. A blank heading is."""
     heading = heading.lstrip("#").strip()
     return bool(not heading or ID.fullmatch(heading) or NAME.fullmatch(heading))

@@ -1,4 +1,4 @@
-"""What each column is for, in tables whose columns have types: data frames, Arrow and Parquet."""
+"""Decides which columns hold names and which hold counts, in typed tables: data frames, Arrow and Parquet."""
 
 from collections.abc import Callable, Sequence
 from numbers import Number
@@ -15,6 +15,8 @@ SAMPLE_ROWS = 1000
 
 
 class Roles(NamedTuple):
+    """The numbers of the columns of each kind."""
+
     labels: list[int]  # no column, the items' names, or the item and feature of a long table
     values: list[int]
     notes: tuple[str, ...]
@@ -55,7 +57,7 @@ def assign_roles(
 def assemble(
     matrix: Any, labels: list[list[Any]], features: list[str] | None, notes: tuple[str, ...], first_row: int = 0
 ) -> Corpus:
-    """The corpus of a table whose columns have their roles."""
+    """The corpus of a `matrix` of counts and its columns of names. With two such columns, it is a long table."""
     for column in labels:
         missing = next((row for row, name in enumerate(column) if name is None or name != name), None)
         if missing is not None:

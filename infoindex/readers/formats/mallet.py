@@ -10,7 +10,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.readers.formats.numbered import Pairs, numbered
+from infoindex.readers.formats.svmlight import Pairs, numbered_corpus
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces, concatenated
 from infoindex.readers.source import Source
@@ -25,7 +25,7 @@ _WHOLE = re.compile(r"[0-9]{1,9}")
 
 
 def recognise(source: Source, options: Options) -> bool:
-    """By its header; or by numbered lines whose weights, which follow something else, sum to 1."""
+    """Looks for MALLET's header, or for lines of a rising number, a name and weights that sum to 1."""
     rows = cells.sample(source, options).rows
     if any(_HEADER.match(" ".join(row.cells)) for row in rows[:10]):
         return True
@@ -112,7 +112,7 @@ def _from_pairs(rows: Iterator[Row], numbers: Numbers, options: Options) -> Corp
             sizes.append(len(topics))
         parts.append(_numbers(batch, numbers))
     flat = np.concatenate(parts)
-    return numbered(Pairs(np.array(sizes), flat[::2].astype(np.int64), flat[1::2]), "mallet", 0, options, names)
+    return numbered_corpus(Pairs(np.array(sizes), flat[::2].astype(np.int64), flat[1::2]), "mallet", 0, options, names)
 
 
 def _numbers(rows: list[Row], numbers: Numbers) -> np.ndarray:

@@ -121,29 +121,29 @@ def _records(source: Source, options: Options) -> Iterator[tuple[str, str]]:
     dnaio = require("dnaio", "sequences", "Reading FASTA and FASTQ")
     if not decoding.first_lines(source, options):
         return
-    is_quality = decoding.first_lines(source, options)[0][0] == "@"
+    is_fastq = decoding.first_lines(source, options)[0][0] == "@"
     chunks = (chunk.data for chunk in decoding.chunks(source, options))
-    stream = io.BufferedReader(_Stream(_tidied(chunks, is_quality)))
+    stream = io.BufferedReader(_Stream(_cleaned(chunks, is_fastq)))
     try:
-        reader = dnaio.FastqReader if is_quality else dnaio.FastaReader
+        reader = dnaio.FastqReader if is_fastq else dnaio.FastaReader
         yield from ((_unescaped(record.name), record.sequence) for record in reader(stream))
     except dnaio.FileFormatError as error:
         where = "Its end" if error.line is None else f"Line {error.line + 1:,}"
         raise InputError(f"{where} is not {error.format}: {repr(error.message[:200])[1:-1]} Correct it.") from None
 
 
-def _tidied(chunks: Iterator[bytes], is_quality: bool) -> Iterator[bytes]:
-    """dnaio takes only ASCII, no comments with a semicolon, and no spaces after or blank lines around FASTQ."""
+def _cleaned(chunks: Iterator[bytes], is_fastq: bool) -> Iterator[bytes]:
+    """Removes what dnaio rejects: non-ASCII text, comments after a semicolon, and FASTQ's stray spaces and lines."""
     held = b""
     for data in chunks:
         if not data.isascii():
             data = data.decode().replace("\xa0", " ").encode("ascii", "backslashreplace")
-        if is_quality and (b" \n" in data or b"\t\n" in data):
+        if is_fastq and (b" \n" in data or b"\t\n" in data):
             data = b"\n".join(line.rstrip() for line in data.split(b"\n"))
-        elif not is_quality and b";" in data:
+        elif not is_fastq and b";" in data:
             data = re.sub(rb"(?m)^;", b"#", data)
         if data.isspace() or not held:
-            held = (held + data).lstrip() if is_quality else held + data
+            held = (held + data).lstrip() if is_fastq else held + data
         else:
             yield held
             held = data
@@ -156,7 +156,7 @@ def _unescaped(title: str) -> str:
 
 
 class _Stream(io.RawIOBase):
-    """Chunks as a file."""
+    """Presents an iterator of chunks as a readable file."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks, self._rest = chunks, memoryview(b"")

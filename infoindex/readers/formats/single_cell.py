@@ -9,7 +9,7 @@ from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.choice import choose
-from infoindex.readers.formats import arrays, hdf5, triples
+from infoindex.readers.formats import arrays, hdf5, matrix_market
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
@@ -70,7 +70,7 @@ def is_tenx(source: Source, options: Options) -> bool:
         with hdf5.opened(source) as file:
             return bool(_genomes(file))
     signed = source.head.startswith(b"%%MatrixMarket") and b"\n%metadata_json:" in source.head[:100]  # by Cell Ranger
-    return signed or (source.suffix == ".mtx" and _beside(source.path, "barcodes") is not None)
+    return signed or (source.suffix == ".mtx" and _file_beside(source.path, "barcodes") is not None)
 
 
 def parse_tenx(source: Source, options: Options) -> Pieces:
@@ -83,9 +83,9 @@ def parse_tenx(source: Source, options: Options) -> Pieces:
         files = _matrix_files(path)
         path = files[choose(list(files), "10x matrix", source, Options() if len(files) == 1 else options)]
         options = options if len(files) == 1 else Options(encoding=options.encoding)
-    barcodes = [row[0] for row in _listing(source, _beside(path, "barcodes"), options)]
-    genes = _listing(source, _beside(path, "features") or _beside(path, "genes"), options)
-    matrix = triples.read_market(source.other(path), options)
+    barcodes = [row[0] for row in _read_list(source, _file_beside(path, "barcodes"), options)]
+    genes = _read_list(source, _file_beside(path, "features") or _file_beside(path, "genes"), options)
+    matrix = matrix_market.read_market(source.other(path), options)
     if matrix.shape != (len(genes), len(barcodes)):
         raise InputError(
             f"Its matrix is {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the files beside it name {len(genes):,} "
@@ -146,13 +146,13 @@ def _matrix_files(folder: Path) -> dict[str, Path]:
     return {plain_name(path.relative_to(folder).as_posix()): path for path in found if not path.name.startswith(".")}
 
 
-def _beside(matrix: Path, what: str) -> Path | None:
+def _file_beside(matrix: Path, what: str) -> Path | None:
     prefix = plain_name(matrix.name)[: -len(".mtx")].removesuffix("matrix")
     names = (f"{prefix}{what}.tsv{packing}" for packing in ("", ".gz", ".bz2", ".xz", ".zst"))
     return next((path for name in names if (path := matrix.with_name(name)).is_file()), None)
 
 
-def _listing(source: Source, path: Path | None, options: Options) -> list[list[str]]:
+def _read_list(source: Source, path: Path | None, options: Options) -> list[list[str]]:
     if path is None:
         raise InputError(
             "A 10x matrix needs barcodes.tsv and features.tsv (or genes.tsv) beside it. Put them there, or read the "

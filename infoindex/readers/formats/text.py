@@ -1,4 +1,4 @@
-"""Word counts of texts: a folder of them, JSON Lines, one a line, or a single one."""
+"""Counts the words of texts: a folder of files, JSON Lines, one text on each line, or a single file."""
 
 import json
 import re

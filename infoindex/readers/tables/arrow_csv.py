@@ -1,4 +1,4 @@
-"""The quick way through a large delimited table. It gives what the row-by-row parser would, or declines."""
+"""Parses the chunks of a large table with pyarrow, but only where the row-by-row parser would give the same."""
 
 import re
 from collections import deque
@@ -38,7 +38,7 @@ def attempts(
 
 
 def attempt(data: bytes, layout: Layout, decimal: str | None, missing_as_zero: bool) -> Batch | None:
-    """Until the `decimal` mark is known, only whole numbers are taken."""
+    """The rows of one chunk, or None if in doubt. Until the `decimal` mark is known, only whole numbers are taken."""
     if layout.delimiter == cells.SPACE:
         if b"\t" in data or (b'"' in data and 2 * len(_QUOTED_WORDS.findall(data)) != data.count(b'"')):
             return None

@@ -22,8 +22,8 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # stripped, without the blank ones at the end, and never none
-    width: int  # with the blank ones
+    cells: list[str]  # stripped, and without the blank cells at the end; there is at least one
+    width: int  # the number of cells, counting the blank ones at the end
 
     @property
     def is_comment(self) -> bool:
@@ -101,7 +101,7 @@ def _quoted(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterato
     reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
     while pending:
         line = pending[0][0]
-        if pending[0][1].startswith("#") and pending[0][1].count('"') % 2:  # a comment's quote opens nothing
+        if pending[0][1].startswith("#") and pending[0][1].count('"') % 2:  # a comment may hold a lone quote
             yield line, pending.popleft()[1].split(delimiter)
             continue
         taken.clear()
@@ -117,13 +117,13 @@ def _quoted(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterato
 
 
 def _swallows_rows(cells: list[str], lines: list[str], delimiter: str) -> bool:
-    """Whether a cell of several lines comes of a stray quote: then each line has the cells of a row of its own."""
+    """Whether a stray quote made a cell span lines. The sign is that each line has enough cells to be a row."""
     return min(line.count(delimiter) for line in (lines[0], lines[-1])) >= max(len(cells) - 1, 1)
 
 
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that leaves the largest share of the cells as numbers."""
-    if lines and (stated := re.fullmatch(r'(?i)"?sep=([,;|])"?', lines[0])):  # Excel's hint
+    if lines and (stated := re.fullmatch(r'(?i)"?sep=([,;|])"?', lines[0])):  # Excel's way to state the delimiter
         return stated[1]
     body = [line for line in lines if not line.startswith("#")]
     body = body if any(re.search(r"\d", line) for line in body) else lines

@@ -12,7 +12,7 @@ from infoindex.support.messages import flag, listed
 
 
 class Columns:
-    """The sampled cells, column by column."""
+    """The first rows of a table, column by column. Columns are given by their numbers."""
 
     def __init__(self, body: list[Row], headings: list[str] | None, width: int, options: Options) -> None:
         self.body, self.headings, self.options = body, headings, options
@@ -46,7 +46,7 @@ class Columns:
         return words > share * (words + numbers)
 
     def as_long(self) -> tuple[list[int], list[int]] | None:
-        """The columns of item and feature, and that of the count, if it is such a table."""
+        """For a long table, the columns of the item and the feature, and the column of the count. Otherwise None."""
         columns = self.kept[1:] if len(self.kept) == 4 and self.is_row_number(self.kept[0]) else self.kept
         if len(columns) != 3 and self.options.format == "long":
             raise InputError(
@@ -83,7 +83,7 @@ class Columns:
         return False
 
     def as_wide(self) -> tuple[list[int], list[int]]:
-        """The column of names, if any, and those of counts. Text may stand before and after the counts."""
+        """The column of names, if any, and the columns of counts. Text may stand before and after the counts."""
         labels = self.kept[:1] if self.holds_names(self.kept[0]) else []
         first, last = len(labels), len(self.kept)
         while last > first and self.is_text(self.kept[last - 1]):

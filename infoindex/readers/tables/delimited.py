@@ -48,14 +48,14 @@ def parse(source: Source, options: Options) -> Pieces:
 def batches(source: Source, options: Options, layout: Layout) -> Iterator[Batch]:
     numbers = Numbers(source, options, layout.delimiter, _ADVICE)
 
-    def slowly(chunk: Chunk, following: Iterator[Chunk]) -> Iterator[Batch]:
+    def row_by_row(chunk: Chunk, following: Iterator[Chunk]) -> Iterator[Batch]:
         rows = cells.split(chunk, following, layout.delimiter)
-        return by_rows((row for row in rows if not _is_remark(row, layout, source)), layout, numbers)
+        return by_rows((row for row in rows if not _is_comment(row, layout, source)), layout, numbers)
 
     text = decoding.from_line(decoding.chunks(source, options), layout.start)
     size = 0
     for chunk in text:  # the first always goes row by row, which settles the decimal mark
-        yield from slowly(chunk, text)
+        yield from row_by_row(chunk, text)
         size += len(chunk.data)
         if max(size, source.size) >= ARROW_BYTES and find_spec("pyarrow") is not None:
             break
@@ -68,7 +68,7 @@ def batches(source: Source, options: Options, layout: Layout) -> Iterator[Batch]
     for chunk, batch in attempts:
         if numbers.decimal != assumed:
             batch = arrow_csv.attempt(chunk.data, layout, numbers.decimal, options.missing_as_zero)
-        yield from slowly(chunk, (later for later, _ in attempts)) if batch is None else [batch]
+        yield from row_by_row(chunk, (later for later, _ in attempts)) if batch is None else [batch]
 
 
 def by_rows(rows: Iterable[Row], layout: Layout, numbers: Numbers) -> Iterator[Batch]:
@@ -99,7 +99,7 @@ def _converted(rows: list[Row], layout: Layout, numbers: Numbers) -> Batch:
     return Batch([[row.cells[column] for row in rows] for column in layout.labels], values.reshape(len(rows), -1))
 
 
-def _is_remark(row: Row, layout: Layout, source: Source) -> bool:
+def _is_comment(row: Row, layout: Layout, source: Source) -> bool:
     """Whether a row that starts with # is a comment, and not an item with a name such as #1."""
     if not row.is_comment:
         return False

@@ -17,7 +17,7 @@ _PROSE = re.compile(r"(?i)\b(by|of|from|with|for|this|is|on)\b|:$")
 
 
 class TableStart(NamedTuple):
-    """How a table begins."""
+    """A table's header and its first rows of data."""
 
     header: Row | None
     body: list[Row]  # the sampled rows of data
@@ -27,12 +27,13 @@ class TableStart(NamedTuple):
 class _Shape(NamedTuple):
     """What the rows of data look like."""
 
-    numeric: list[int]  # columns
-    usual: int  # length
-    longest: int
+    numeric: list[int]  # the columns that hold numbers
+    usual: int  # the most common number of cells
+    longest: int  # the largest number of cells
 
 
 def find_start(sample: Sample, source: Source, options: Options) -> TableStart:
+    """Finds the first row that is mostly numbers, and takes the best header from the rows down to it."""
     rows = list(map(_joined_to_hash, sample.rows)) if sample.delimiter == SPACE else sample.rows
     data = [row for row in rows if any(map(is_number, row.cells))]
     data = [row for row in data if not row.is_comment] or data
@@ -83,22 +84,22 @@ def _choose(lead: list[Row], rows: list[Row], shape: _Shape) -> Row | None:
         if row.is_comment and after is not None and after.is_comment and not is_name_heading(row.cells[0]):
             continue
         wordy = _is_wordy(row, shape)
-        if wordy or _has_corner(row, rows):
+        if wordy or _starts_like_header(row, rows):
             rank = (_fit(row, shape), wordy, not row.is_comment, bool(row.cells[0]) and is_name_heading(row.cells[0]))
             tied = rank == best_rank and not row.is_comment
-            if rank[0] and (rank > best_rank or (best is not None and tied and _is_apart(best, rows))):
+            if rank[0] and (rank > best_rank or (best is not None and tied and _has_blank_line_after(best, rows))):
                 best, best_rank = row, rank
     return best
 
 
-def _has_corner(row: Row, rows: list[Row]) -> bool:
-    """Whether distinct cells follow one like "id", or a blank that does not stand above fractions."""
+def _starts_like_header(row: Row, rows: list[Row]) -> bool:
+    """Whether the row starts as headers do, with a cell like "id" or a blank, and its other cells are distinct."""
     if not row.cells[0] and any(is_fraction(other.cells[0]) for other in rows[-20:]):
         return False
     return is_name_heading(row.cells[0]) and len(set(row.cells)) == len(row.cells) > 1
 
 
-def _is_apart(row: Row, rows: list[Row]) -> bool:
+def _has_blank_line_after(row: Row, rows: list[Row]) -> bool:
     """Whether a blank line follows `row`, in a file that does not have one after every row."""
     steps = {first.line: second.line - first.line for first, second in pairwise(rows)}
     return steps[row.line] > min(steps.values())
@@ -110,6 +111,7 @@ def _joined_to_hash(row: Row) -> Row:
 
 
 def _is_wordy(row: Row, shape: _Shape) -> bool:
+    """Whether the row has mostly words in the columns where the data has numbers."""
     shift = len(row.cells) == shape.usual - 1 and shape.numeric[-1] == shape.usual - 1
     cells = [row.cell(column - shift) for column in shape.numeric if column > 0 or (row.cells[0] and not shift)]
     return 3 * sum(map(is_word, cells)) > 2 * len(cells)

@@ -22,7 +22,7 @@ Place = Callable[[int, int], str]  # names the cell at (row, column) of a batch
 
 
 class Numbers:
-    """Converts the cells of one file. The first batch that holds a point or a comma settles the decimal mark."""
+    """Converts the cells of one file. The first batch that holds a point or a comma decides the decimal mark."""
 
     def __init__(self, source: Source, options: Options, delimiter: str, advice: str = "") -> None:
         self.decimal = options.decimal
@@ -33,14 +33,14 @@ class Numbers:
         """All cells, in one flat array."""
         values = array("d")
         if self.decimal is None:
-            self._settle(rows, place)
+            self._find_decimal_mark(rows, place)
         for row, cells in enumerate(rows):
             plain = self._plain(cells)
             values.extend(plain or (self._value(cell, place, row, column) for column, cell in enumerate(cells)))
         return np.frombuffer(values, np.float64)
 
     def _plain(self, cells: Sequence[str]) -> array | None:
-        """The quick way, for rows that Python's float reads as a spreadsheet would."""
+        """The fast path, for cells that Python's float reads as a spreadsheet would. Otherwise None."""
         if _UNUSUAL[self.decimal].search("\n".join(cells)):
             return None
         try:
@@ -64,7 +64,7 @@ class Numbers:
             fault = f"is {cell[:40]!r}, which is not a finite number. Correct it.{self._advice}"
         raise InputError(f"{place(row, column)} {fault}")
 
-    def _settle(self, rows: Sequence[Sequence[str]], place: Place) -> None:
+    def _find_decimal_mark(self, rows: Sequence[Sequence[str]], place: Place) -> None:
         doubtful = None  # the first cell that reads both ways, as 1,234 does
         for row, cells in enumerate(rows):
             if "." in (text := "".join(cells)) or "," in text:
@@ -76,10 +76,10 @@ class Numbers:
                             return
                         doubtful = doubtful or (fits and (row, column))
         if doubtful:
-            self.decimal = self._customary(rows, rows[doubtful[0]][doubtful[1]], place(*doubtful))
+            self.decimal = self._usual_mark(rows, rows[doubtful[0]][doubtful[1]], place(*doubtful))
 
-    def _customary(self, rows: Sequence[Sequence[str]], cell: str, where: str) -> str:
-        """The mark that goes with the delimiter, where that is beyond reasonable doubt."""
+    def _usual_mark(self, rows: Sequence[Sequence[str]], cell: str, where: str) -> str:
+        """The decimal mark that usually goes with the delimiter. Raises an error if both marks remain plausible."""
         # Small whole numbers beside 1.234 suggest counts with a thousands separator.
         counts = any(other.isdigit() and other.strip("0") for cells in rows for other in cells)
         choice = f"{flag('decimal', '.')} or {flag('decimal', ',')}"

@@ -47,19 +47,19 @@ def is_ldac(source: Source, options: Options) -> bool:
 def parse_svmlight(source: Source, options: Options) -> Pieces:
     pairs = _pairs(source, options, counted=False)
     source.note("The label at the start of each line is left out.")
-    yield numbered(pairs, "svmlight", _first_index(pairs, source, options), options)
+    yield numbered_corpus(pairs, "svmlight", _first_index(pairs, source, options), options)
 
 
 def parse_ldac(source: Source, options: Options) -> Pieces:
     pairs = _pairs(source, options, counted=True)
     words = vocabulary(source, options, int(pairs.features.max(initial=0)) + 1, checks.MAX_WIDTH)
     if words is None:
-        yield numbered(pairs, "ldac", 0, options)
+        yield numbered_corpus(pairs, "ldac", 0, options)
     else:
         yield Corpus(_matrix(pairs, 0, len(words)), features=words, noun="documents")
 
 
-def numbered(pairs: Pairs, format: str, first_index: int, options: Options, ids: Any = None) -> Corpus:
+def numbered_corpus(pairs: Pairs, format: str, first_index: int, options: Options, ids: Any = None) -> Corpus:
     """Rows as wide as their highest feature, or as the `width` option if that is more."""
     width = max(int(pairs.features.max(initial=0)) - first_index + 1, options.width or 1)
     if width > checks.MAX_WIDTH:

@@ -10,7 +10,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers import decoding, limits
-from infoindex.readers.formats.numbered import vocabulary
+from infoindex.readers.formats.svmlight import vocabulary
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source
