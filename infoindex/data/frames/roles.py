@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.headings import COUNT, FEATURE, ID, is_name_heading
 from infoindex.data.frames.long import Batch, pivot
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.support.messages import listed
 

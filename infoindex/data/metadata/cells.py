@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from infoindex.data.frames.numerals import is_missing
 from infoindex.data.metadata.column import Column
+from infoindex.data.numerals import is_missing
 
 # The words with which sequence archives (INSDC) mark a missing value, and a reason that may follow them.
 _ARCHIVE_MISSING = re.compile(r"(?i)(not applicable|not collected|not provided|restricted access|missing)(:.*)?")

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers.formats.svmlight import Pairs, numbered_corpus
 from infoindex.readers.options import Options

@@ -14,7 +14,7 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_counting
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
 from infoindex.readers import decoding, limits

@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from infoindex.data.frames.arrow import to_matrix
 from infoindex.data.frames.long import Batch
-from infoindex.data.frames.numerals import MISSING
+from infoindex.data.numerals import MISSING
 from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk
 from infoindex.readers.tables import cells

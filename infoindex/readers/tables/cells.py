@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from infoindex.data.frames.headings import ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
-from infoindex.data.frames.numerals import is_number, is_word
+from infoindex.data.numerals import is_number, is_word
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.tables.cells import Row

@@ -11,7 +11,7 @@ from itertools import islice
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.headings import TOTAL
 from infoindex.data.frames.long import Batch, pivot
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.decoding import Chunk

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from infoindex.data.frames.headings import is_name_heading
-from infoindex.data.frames.numerals import is_fraction, is_number, is_word
+from infoindex.data.numerals import is_fraction, is_number, is_word
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.source import Source

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from infoindex.data.frames.headings import TOTAL
-from infoindex.data.frames.numerals import is_number
+from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from infoindex.data.frames.numerals import GRAMMARS, SPACERS, is_missing, is_number
+from infoindex.data.numerals import GRAMMARS, SPACERS, is_missing, is_number
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.source import Source
