@@ -9,8 +9,6 @@ from benchmarks.workload import MAIN_CORPORA, QUERIES, Workload
 from infoindex.jit import lean_kernel
 from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
 from infoindex.jit.memory import LINE, aligned_zeros, prefetch_row
-from infoindex.search.graph.graph import NOTHING_HIDDEN
-from infoindex.search.graph.walk import walk
 
 AHEAD = 32  # rows in flight while fetching
 CACHED_ROWS = 16  # for the product at its peak
@@ -37,15 +35,14 @@ def measure(workload: Workload) -> dict[str, str]:
     index, queries = infoindex.Index.open(workload.index_file()), workload.queries.rows
     segment = index._snapshot.segments[0]
     graph, dim = segment.graph, segment.exhaustive.prepare(1).coder.projection.dim
-    rule, probes = graph.rule(K, index.effort_for()), graph.coder.probe(queries)
-    found = np.empty((QUERIES, rule.listed), np.int64)
-    visits = walk(graph.net, probes, NOTHING_HIDDEN, rule, found)
+    parameters = graph.walk_parameters(K, index.effort_for())
+    visits = graph.walk(queries, parameters)[1]
     rows = np.random.default_rng(0).integers(workload.size, size=visits)
     shapes = (CACHED_ROWS, dim // 4), (dim // 4, TILE_COLUMNS), (TILE_ROWS, TILE_COLUMNS)
     operands = [aligned_zeros(shape, np.int32) for shape in shapes]
     calls = {
-        "walk": lambda: walk(graph.net, probes, NOTHING_HIDDEN, rule, found),
-        "fetch": lambda: fetch(graph.net.codes.words, rows),
+        "walk": lambda: graph.walk(queries, parameters),
+        "fetch": lambda: fetch(graph.arrays.codes.words, rows),
         "scan": lambda: index.search(queries, K, exact=True, threads=1),
         "product": lambda: multiply_in_cache(*operands, QUERIES * workload.size // (TILE_ROWS * TILE_COLUMNS)),
     }

@@ -158,20 +158,11 @@ class Index:
             among: Limits the search to these ids, or to a mask in the order of `ids`.
             rerank: With `effort`, how many candidates get their exact divergence. By default, as many as are in doubt.
         """
-        snapshot, plain = self._snapshot, among is None and rerank is None and exact is False
-        if (
-            plain
-            and type(queries) is np.ndarray
-            and isinstance(snapshot, SingleIndex)
-            and (threads is None or thread_count(threads))
-        ):
-            quick = snapshot.express.search(snapshot, queries, k, effort, recall)
-            if quick is not None:
-                return quick
-        corpus, single = as_corpus(queries)
+        snapshot = self._snapshot
+        rows, single = snapshot.space.query_rows(queries)
         k = checks.integer("k", k, 1, checks.MAX_K)
         accuracy = Accuracy.asked(snapshot.settings, effort, recall, exact, rerank)
-        found = snapshot.nearest(snapshot.space.rows(corpus), k, accuracy, among, threads)
+        found = snapshot.nearest(rows, k, accuracy, among, threads)
         return Neighbours(found.ids[0], found.divergences[0]) if single else found
 
     def within(self, queries: Any, radius: float, *, among: Any = None, threads: int | None = None) -> Any:

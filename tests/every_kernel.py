@@ -21,7 +21,7 @@ DENSE, WIDE, SPARSE = corpora.topics(1003, 37), corpora.topics(1003, 101), corpo
 
 
 def _of_four_bits(*arguments):
-    return [(size, make) for size, make in code_choices.candidates(*arguments) if make().quantiser.top == 15]
+    return [(size, make) for size, make in code_choices.candidates(*arguments) if make().quantiser.max_level == 15]
 
 
 def write(folder):

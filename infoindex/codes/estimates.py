@@ -1,4 +1,8 @@
-"""Reads codes: the stand-in for a query's divergence from each of a list of items. codes.py has their layout."""
+"""Estimates a query's distance to each of a list of items, from their codes.
+
+An estimate is one integer product and two additions (quantiser.py), so most of its time is the wait for the code to
+come from memory. Codes are therefore prefetched well before they are read. coder.py describes their layout.
+"""
 
 from typing import NamedTuple
 
@@ -22,8 +26,8 @@ from infoindex.jit.vectors import (
     zeros_for,
 )
 
-LEAD = 32  # codes asked for before they are read
-_SHORT = 4  # cache lines
+PREFETCH_DISTANCE = 32  # codes in flight. Fewer leave the memory idle, as `python -m benchmarks.limits` shows.
+_SHORT = 4  # cache lines. Loops over a longer code gain too little from being unrolled.
 _LINE_WORDS = LINE // 4
 
 
@@ -42,16 +46,16 @@ class Codes(NamedTuple):
         return cls(table.view(np.int32), (0,) * (lines if lines <= _SHORT else 0))
 
 
-class Sheet(NamedTuple):
-    """Room to work out estimates: a vector of products and a value for each."""
+class EstimateBuffer(NamedTuple):
+    """Working memory for `estimate`: for each item, a vector of partial products and the finished estimate."""
 
     products: np.ndarray
     values: np.ndarray
 
 
 @kernel
-def new_sheet(count: int) -> Sheet:
-    return Sheet(np.empty((count + LANES) * LANES, np.int32), np.zeros(count + LANES, np.float32))
+def new_buffer(count: int) -> EstimateBuffer:
+    return EstimateBuffer(np.empty((count + LANES) * LANES, np.int32), np.zeros(count + LANES, np.float32))
 
 
 @inline
@@ -85,36 +89,38 @@ def _nibble_products(codes: Codes, row: int, weights: np.ndarray, query: int) ->
 
 
 @inline
-def estimate(codes: Codes, rows: np.ndarray, count: int, probes: QueryCodes, query: int, sheet: Sheet) -> None:
-    """Fills `sheet.values` for the first `count` of `rows`, and meanwhile asks for the codes that come LEAD later.
+def estimate(
+    codes: Codes, rows: np.ndarray, count: int, queries: QueryCodes, query: int, buffer: EstimateBuffer
+) -> None:
+    """Fills `buffer.values` for the first `count` of `rows`, and meanwhile prefetches the codes of later rows.
 
-    The lanes are added up in a loop of their own. Added up at once, each code would hold up the next.
+    The lanes are summed in a second loop, several items at a time. Summing each at once would stall the next product.
     """
-    words, last, (products, values) = codes.words, _word_count(codes) - 1, sheet
+    words, last, (products, values) = codes.words, _word_count(codes) - 1, buffer
     for place in range(count):
-        prefetch_code(codes, np.uint64(rows[np.uint64(min(place + LEAD, len(rows) - 1))]))
+        prefetch_code(codes, np.uint64(rows[np.uint64(min(place + PREFETCH_DISTANCE, len(rows) - 1))]))
         row = np.uint64(rows[place])
-        if probes.weights.shape[1] == last + 1:
-            product, bias = byte_products(codes, row, probes.weights, query), top_bits(load(words, (row, 0)))
+        if queries.weights.shape[1] == last + 1:
+            product, bias = byte_products(codes, row, queries.weights, query), top_bits(load(words, (row, 0)))
         else:
-            product = _nibble_products(codes, row, probes.weights, query)
+            product = _nibble_products(codes, row, queries.weights, query)
             bias = i32(words[row, last] & 0xF0F0F0F0 | words[row, last - 1] >> 4 & 0x0F0F0F0F)
         store(products, (place * LANES,), product)
         values[place] = bits_float(bias)
-    constant, slope = f32(probes.constants[query]), repeated(f32(-probes.units[query]))
+    constant, slope = f32(queries.constants[query]), repeated(f32(-queries.units[query]))
     for first in range(0, count, LANES):
         sums = to_floats(add_lanes_of_each(products, (first * LANES,)))
         store(values, (first,), multiply_add(load(values, (first,)) + constant, slope, sums))
 
 
 @kernel
-def estimates(codes: Codes, probes: QueryCodes, out: np.ndarray) -> None:
-    """For each query, the estimates for its own run of the codes."""
+def estimates(codes: Codes, queries: QueryCodes, out: np.ndarray) -> None:
+    """Fills row q of `out` with the estimates of query q for the q-th run of `out.shape[1]` consecutive codes."""
     count = out.shape[1]
-    sheet, rows = new_sheet(count), np.empty(count, np.int64)
+    buffer, rows = new_buffer(count), np.empty(count, np.int64)
     for query in range(len(out)):
         for place in range(count):
             rows[place] = query * count + place
-        estimate(codes, rows, count, probes, query, sheet)
+        estimate(codes, rows, count, queries, query, buffer)
         for place in range(count):
-            out[query, place] = sheet.values[place]
+            out[query, place] = buffer.values[place]

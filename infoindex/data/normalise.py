@@ -77,6 +77,15 @@ def distributions(corpus: Corpus, dtype: DTypeLike = np.float32) -> Rows:
     return out
 
 
+def few_distributions(array: np.ndarray, dtype: DTypeLike) -> np.ndarray | None:
+    """What `distributions` gives for a row or a small table, in less time. None for anything else, or if invalid."""
+    if array.ndim > 2 or array.size > _BLOCK or array.dtype.kind not in "iuf":
+        return None
+    table = _as_floats(array[None] if array.ndim == 1 else array)
+    out = np.empty(table.shape, dtype)
+    return out if scale_dense(table, out) < 0 else None
+
+
 def coordinates(corpus: Corpus) -> np.ndarray:
     """The rows as dense float64 points, unscaled and of either sign, as Mahalanobis distance takes them."""
     points = _allocate(corpus.matrix.shape, np.float64)

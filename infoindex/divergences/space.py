@@ -1,14 +1,16 @@
 """A divergence together with the features that it is taken over. This turns a user's data into the rows we keep."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from infoindex.data.conversion import as_corpus
 from infoindex.data.corpus import Corpus
 from infoindex.data.features import Features, rearrange
-from infoindex.data.normalise import coordinates, distributions
+from infoindex.data.normalise import coordinates, distributions, few_distributions
 from infoindex.data.rows import Rows, to_dense, to_sparse
 from infoindex.divergences import DIVERGENCES, NAMES, lookup
 from infoindex.divergences.mahalanobis import Whitening
@@ -40,7 +42,7 @@ class Space:
         whitening = Whitening.fit(coordinates(corpus), form) if divergence.takes_form else None
         return cls(divergence, Features.of(corpus), smoothing, whitening)
 
-    @property
+    @cached_property
     def measure(self) -> Measure:
         """What the kernels take. Asking for it compiles the divergence's loop, or loads it from the cache."""
         return Measure.of(self.divergence, self.smoothing, self.features.width)
@@ -62,12 +64,23 @@ class Space:
             raise InputError(f"The Mahalanobis form does not cover the feature {name!r}. Drop it, or build anew.")
         return self.whitening.apply(to_dense(rearrange(coordinates(corpus), columns, self.features.width)))
 
+    def query_rows(self, data: Any) -> tuple[Rows, bool]:
+        """The `rows` of any data, and whether it was one 1-D row. A plain array needs no corpus to describe it."""
+        if type(data) is np.ndarray and data.shape[-1:] == (self.features.width,) and not self.whitening:
+            rows = few_distributions(data, self.divergence.dtype)
+            if rows is not None:
+                return rows, data.ndim == 1
+        corpus, single = as_corpus(data)
+        return self.rows(corpus), single
+
     def measures(self, rows: Rows, dtype: DTypeLike | None = None) -> list[tuple[Measure, np.ndarray | None]]:
         """Groups queries by the measure that they need. Each group lists its rows, or has None for all of them.
 
         A query's features that this space lacks are smoothed too, so their number changes the measure's scale.
         """
-        measure = Measure.of(self.divergence, self.smoothing, self.features.width, dtype)
+        measure = (
+            self.measure if dtype is None else Measure.of(self.divergence, self.smoothing, self.features.width, dtype)
+        )
         if not self.smoothing or rows.shape[1] == self.width:
             return [(measure, None)]
         rows = to_sparse(rows)

@@ -1,6 +1,7 @@
 """What the user asked of an index. None and "auto" leave a choice to the planner."""
 
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 from infoindex.codes.coder import MAX_DIM
@@ -47,6 +48,11 @@ class Settings:
             raise InputError(f'Posting lists cannot search by {divergence.name}. Use method="auto", "hnsw" or "scan".')
         return settings
 
+    @cached_property
+    def accuracy(self) -> "Accuracy":
+        """That of a search with no options."""
+        return Accuracy(self.recall)
+
     @property
     def wants_graph(self) -> bool:
         """Whether the user asked for a graph, or for something that only a graph has."""
@@ -82,6 +88,8 @@ class Accuracy(NamedTuple):
         exact: bool = False,
         rerank: int | None = None,
     ) -> "Accuracy":
+        if effort is None and recall is None and rerank is None and exact is False:
+            return settings.accuracy
         if exact not in (True, False):
             raise InputError(f"exact must be True or False, not {exact!r}.")
         if (effort is not None) + (recall is not None) + bool(exact) > 1:

@@ -46,12 +46,12 @@ def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
         return facts
     coder, effort = segment.graph.coder, segment.calibration.effort(recall, 10)
     return facts | {
-        "map_size": coder.lift.size,
+        "map_size": coder.row_map.size,
         "projection": coder.projection.name,
         "dim": coder.projection.dim,
-        "code_bits": 7 if coder.quantiser.top == BYTES else 4,
+        "code_bits": 7 if coder.quantiser.max_level == BYTES else 4,
         "code_bytes": coder.code_bytes,
-        "degree": segment.graph.net.links.shape[1],
+        "degree": segment.graph.arrays.links.shape[1],
         "rerank": segment.graph.depth,
         "effort": effort,
         "measured_recall": round(segment.calibration.measured(effort, 10), 4) if effort else 1.0,

@@ -1,4 +1,4 @@
-"""Searches of a snapshot, for rows that its space has prepared."""
+"""Searches a snapshot: plans a route through each segment, shares the queries out among threads, and merges."""
 
 import math
 from typing import Any
@@ -18,6 +18,7 @@ from infoindex.segments.snapshot import Snapshot
 from infoindex.support import checks, progress
 
 _EXACT = Accuracy(1.0)
+_KEPT_PLANS = 64  # planning takes as long as a single query, so a snapshot remembers its plans
 _ALONE = 16  # queries for which a second thread would take longer to start than to help
 _BLOCK_RESULTS = 2**20
 _BLOCK_EFFORT = 2**18  # of all the walks in a long block, so that Ctrl-C waits for a fraction of a second
@@ -57,9 +58,14 @@ def as_mask(among: Any, items: int) -> np.ndarray | None:
 
 
 def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours:
-    choice = choose(snapshot, among)
-    k = min(k, sum(count for _, count in choice))
-    routes = _routes(snapshot, choice, k, accuracy)
+    plan = snapshot.search_plans.get((k, accuracy)) if among is None else None
+    if plan is None:
+        choice = choose(snapshot, among)
+        columns = min(k, sum(count for _, count in choice))
+        plan = choice, columns, _routes(snapshot, choice, columns, accuracy)
+        if among is None and len(snapshot.search_plans) < _KEPT_PLANS:
+            snapshot.search_plans[k, accuracy] = plan
+    choice, k, routes = plan
     if among is not None and len(choice) > 1 and _walks(routes):
         best = _best_across(snapshot, rows, k, accuracy, choice, threads)
     else:
@@ -122,23 +128,14 @@ def _best_across(
 
 def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes, threads: int | None) -> TopK:
     count = rows.shape[0]
-    checks.fits_in_memory(24 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer queries at a time.")
+    if count * k > _BLOCK_RESULTS:
+        checks.fits_in_memory(24 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer queries at a time.")
     best = TopK.empty(count, k, radius)
-
-    def search(rows: Rows, best: TopK) -> None:
-        for measure, which in snapshot.space.measures(rows):
-            some, found = (rows, best) if which is None else (take(rows, which), best.take(which))
-            for segment, route in routes:
-                segment.search(measure, some, route, found)
-            if which is not None:
-                best.values[which], best.items[which] = found
-        best.sorted()
-
     if count <= _ALONE:
         if threads is not None:
             thread_count(threads)
         if count:
-            search(rows, best)
+            _search_block(snapshot, rows, routes, best)
         return best
     threads = thread_count(threads)
     for segment, route in routes:
@@ -146,8 +143,24 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
             segment.exhaustive.prepare(threads)
     block = _block_size(rows, k, routes, threads)
     with progress.task("Searching", count) as advance:
-        in_parallel(lambda part: search(take(rows, part), best.take(part)), count, block, threads, advance)
+        in_parallel(
+            lambda part: _search_block(snapshot, take(rows, part), routes, best.take(part)),
+            count,
+            block,
+            threads,
+            advance,
+        )
     return best
+
+
+def _search_block(snapshot: Snapshot, rows: Rows, routes: Routes, best: TopK) -> None:
+    for measure, which in snapshot.space.measures(rows):
+        some, found = (rows, best) if which is None else (take(rows, which), best.take(which))
+        for segment, route in routes:
+            segment.search(measure, some, route, found)
+        if which is not None:
+            best.values[which], best.items[which] = found
+    best.sorted()
 
 
 def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
@@ -155,7 +168,7 @@ def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
 
     Walks get long blocks, because each re-ranking in between pushes the codes that they share out of the cache.
     """
-    widest = max([k, 1, *(max(route.effort or 0, route.rerank or 0) for _, route in routes)])
+    widest = max([k, 1, *(route.graph_search.parameters.results for _, route in routes if route.graph_search)])
     share, usual = math.ceil(rows.shape[0] / threads), BLOCK
     if _walks(routes):
         longest = max(BLOCK, min(8 * BLOCK, 8 * block_rows(rows), _BLOCK_EFFORT // widest))

@@ -14,6 +14,7 @@ from infoindex.divergences.sums import Measure
 from infoindex.hdf5.contents import Contents
 from infoindex.search.exact.exact_search import BLOCK, ExactSearch
 from infoindex.search.graph.graph import Graph
+from infoindex.search.graph.search import GraphSearch
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import Calibration
@@ -27,16 +28,14 @@ class Route(NamedTuple):
     Attributes:
         stored: The segment's rows, with the mask of those that may be returned.
         eligible: How many rows may be returned.
-        wanted: How many neighbours the graph walk looks for.
         effort: The effort of the graph walk, or None for an exact search.
-        rerank: How many candidates are re-ranked, or None to decide for each query.
+        graph_search: The graph search at that effort.
     """
 
     stored: StoredRows
     eligible: int
-    wanted: int
     effort: int | None = None
-    rerank: int | None = None
+    graph_search: GraphSearch | None = None
 
 
 def overfetch(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[int, Accuracy]:
@@ -135,25 +134,27 @@ class Segment:
         """
         stored, wanted = StoredRows(self.rows, allowed, first), k
         if self.calibration is None or count <= k or (accuracy.recall == 1 and accuracy.effort is None):
-            return Route(stored, count, k)
+            return Route(stored, count)
         if count < self.length:
             if self.exhaustive.is_direct(BLOCK, count):
-                return Route(stored, count, k)
+                return Route(stored, count)
             wanted, accuracy = overfetch(k, count, self.length, accuracy)
         effort = accuracy.effort or self.calibration.effort(accuracy.recall, wanted)
-        return Route(stored, count, wanted, effort, accuracy.rerank)
+        if effort is None or self.graph is None:
+            return Route(stored, count)
+        return Route(stored, count, effort, GraphSearch(self.graph, wanted, effort, accuracy.rerank))
 
     def search(self, measure: Measure, rows: Rows, route: Route, best: TopK) -> None:
         """Offers this segment's nearest rows to `best`. A query that the graph cannot serve is searched exactly."""
         queries = queries_for(measure, rows, self.rows)
-        if route.effort is None or self.graph is None:
+        if route.graph_search is None:
             self.exhaustive.search(queries, route.stored, best)
             return
-        unserved = self.graph.search(queries, route.stored, best, route.wanted, route.effort, route.rerank).unserved
-        if len(unserved):
-            rest = best.take(unserved)
-            self.exhaustive.search(queries.take(unserved), route.stored, rest)
-            best.values[unserved], best.items[unserved] = rest
+        unanswered = route.graph_search.run(queries, route.stored, best)[0]
+        if len(unanswered):
+            rest = best.take(unanswered)
+            self.exhaustive.search(queries.take(unanswered), route.stored, rest)
+            best.values[unanswered], best.items[unanswered] = rest
 
     def contents(self) -> Contents:
         contents = Contents({"built": self.built})

@@ -5,7 +5,7 @@ one's size, as in a log-structured merge tree. So there are few segments, and ea
 Each segment is planned and calibrated on the rows that it holds, so recall stays on target as the data grows or drifts.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -48,6 +48,7 @@ class Snapshot:
     segments: tuple[Segment, ...]
     named: bool
     next_id: int
+    search_plans: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def empty(cls, space: Space, settings: Settings) -> Self:

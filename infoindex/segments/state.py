@@ -1,6 +1,6 @@
 """The interface between `Index` and its two implementations: a snapshot in memory, and a folder of shards."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +14,6 @@ from infoindex.hdf5.atomic import StrPath
 from infoindex.hdf5.contents import Contents
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.segments import report, searches
-from infoindex.segments.express import Express
 from infoindex.segments.snapshot import Snapshot
 
 
@@ -50,8 +49,6 @@ class State(Protocol):
 @dataclass(frozen=True)
 class SingleIndex(Snapshot):
     """The `State` of an index that is not sharded. It is saved as one file."""
-
-    express: Express = field(default_factory=Express, init=False, repr=False, compare=False)
 
     nearest = searches.nearest
     within = searches.within

@@ -57,7 +57,7 @@ def test_a_walk_answers_alike_in_any_batch_and_on_threads(built):
 
 @pytest.mark.parametrize("projection", ["none", "pca"])
 @pytest.mark.parametrize("name", ["js", "hellinger"])
-def test_the_short_cut_for_one_array_gives_the_bits_of_a_batch(projection, name):
+def test_a_single_query_gives_the_bits_of_a_batch(projection, name):
     ids = [f"row {row % 400}, copy {row // 400}" for row in range(500)]
     index = Index.build(ROWS[np.arange(500) % 400], name, ids, projection=projection, threads=1)
     for queries in QUERIES[:60], QUERIES[:60].astype("f4"), np.asfortranarray(100 * QUERIES[:60], int):

@@ -17,13 +17,10 @@ class Projection(ABC):
     def __init__(self, name: str, width: int, dim: int) -> None:
         self.name, self.width, self.dim = name, width, dim
 
-    def apply(self, rows: Rows, roughly: bool = False) -> np.ndarray:
-        """Returns dense float32 vectors. A random projection includes columns beyond `width`; others ignore them.
-
-        `roughly` allows a faster product with four correct digits, for vectors that will be rounded to bytes.
-        """
+    def apply(self, rows: Rows) -> np.ndarray:
+        """Returns dense float32 vectors. A random projection includes columns beyond `width`; others ignore them."""
         if isinstance(rows, np.ndarray) and rows.shape[1] == self.width:
-            return self._dense_roughly(rows) if roughly else self._dense(rows)
+            return self._dense(rows)
         return self._sparse(to_sparse(rows))
 
     def contents(self) -> Contents:
@@ -33,9 +30,6 @@ class Projection(ABC):
     @abstractmethod
     def _dense(self, rows: np.ndarray) -> np.ndarray:
         """Projects dense rows of exactly `width` columns."""
-
-    def _dense_roughly(self, rows: np.ndarray) -> np.ndarray:
-        return self._dense(rows)
 
     @abstractmethod
     def _sparse(self, rows: SparseRows) -> np.ndarray:

@@ -10,7 +10,6 @@ from infoindex.embedding.projections.base import MAX_DIM, Projection
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
-from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
 
 _LARGEST_ENTRY = 1e15  # of a saved matrix or mean, so that no product overflows float32
 
@@ -48,19 +47,11 @@ class Linear(Projection):
         matrix, mean = (np.require(array, requirements=["ALIGNED", "WRITEABLE"]) for array in (matrix, mean))
         return cls(contents.setting("name", str), matrix, mean)
 
-    @cached_property
-    def rounded(self) -> RoundedMatrix:
-        """The matrix at low precision, for `apply(roughly=True)`."""
-        return RoundedMatrix.of(self.matrix)
-
     def contents(self) -> Contents:
         return Contents(super().contents().settings, {"matrix": self.matrix, "mean": self.mean})
 
     def _dense(self, rows: np.ndarray) -> np.ndarray:
         return multiply(rows - self.mean, self.matrix)
-
-    def _dense_roughly(self, rows: np.ndarray) -> np.ndarray:
-        return multiply_rounded(rows, self.mean, self.rounded)
 
     def _sparse(self, rows: SparseRows) -> np.ndarray:
         vectors = np.empty((len(rows.starts) - 1, self.dim), np.float32)

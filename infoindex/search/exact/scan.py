@@ -7,7 +7,7 @@ import numpy as np
 from infoindex.codes.coder import BYTES, MAX_DIM, Coder
 from infoindex.codes.estimates import Codes, byte_products
 from infoindex.codes.quantiser import QueryCodes
-from infoindex.codes.row_maps import fit_lift
+from infoindex.codes.row_maps import fit_row_map
 from infoindex.data.rows import block_rows
 from infoindex.divergences.exact import Queries
 from infoindex.divergences.space import Space
@@ -136,17 +136,19 @@ class Scan:
 
     def __init__(self, space: Space, rows: np.ndarray, map_size: int, threads: int) -> None:
         sample = np.ascontiguousarray(rows[:: -(-len(rows) // _SAMPLE)])
-        lift = fit_lift(space, sample, map_size)
-        self.coder = coder = Coder.fit(lift, fit_projection("none", lift.items(sample[:1])[0], None, 0), BYTES, sample)
-        levels, (floors, errors) = aligned_zeros((len(rows), coder.slots), np.uint8), np.empty((2, len(rows)), f32)
+        row_map = fit_row_map(space, sample, map_size)
+        self.coder = coder = Coder.fit(
+            row_map, fit_projection("none", row_map.items(sample[:1])[0], None, 0), BYTES, sample
+        )
+        levels, (floors, errors) = aligned_zeros((len(rows), coder.capacity), np.uint8), np.empty((2, len(rows)), f32)
 
         def round_block(part: slice) -> None:
-            levels[part], biases, errors[part] = coder.round(rows[part])
-            squared = 0 if lift.inner else errors[part] ** 2
+            levels[part], biases, errors[part] = coder.quantise(rows[part])
+            squared = 0 if row_map.inner else errors[part] ** 2
             floors[part] = biases - squared - _ROUNDING * (np.abs(biases) + squared)
 
         in_parallel(round_block, len(rows), block_rows(rows), threads)
-        self.table = Table(levels.view(np.int32), floors, errors, lift.inner, lift.stretch)
+        self.table = Table(levels.view(np.int32), floors, errors, row_map.inner, row_map.stretch)
 
     @classmethod
     def fit(cls, space: Space, rows: np.ndarray, threads: int) -> "Scan":
@@ -162,7 +164,7 @@ class Scan:
     def search(self, queries: Queries, stored: StoredRows, best: TopK) -> float:
         """Offers every item that can be among the best. Returns the cost."""
         count, words = len(queries.unseen), -(-self.coder.projection.dim // 4)
-        probes = self.coder.probe(queries.rows)
+        probes = self.coder.encode_queries(queries.rows)
         largest = np.abs(probes.constants) + probes.units * BYTES * np.abs(probes.weights.view(np.int8)).sum(axis=1)
         probes.constants[:] -= _ROUNDING * largest
         padded = -(-count // TILE_COLUMNS) * TILE_COLUMNS

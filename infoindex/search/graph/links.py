@@ -42,27 +42,27 @@ def link_back(links: np.ndarray, nodes: np.ndarray, found: np.ndarray, both_ways
 
 
 @lean_kernel
-def carry_over(old: np.ndarray, heirs: np.ndarray, links: np.ndarray) -> None:
-    """Copies links to the nodes' new numbers, `heirs`. A link to a node that is gone (-1) passes to its neighbours.
+def carry_over(old: np.ndarray, new_ids: np.ndarray, links: np.ndarray) -> None:
+    """Copies links to the nodes' new numbers, `new_ids`. A link to a node that is gone (-1) passes to its neighbours.
 
     Each of the nodes that lose the same neighbour takes a different two of its links, so that all of them live on.
     """
     for node in range(len(old)):
-        if heirs[node] < 0:
+        if new_ids[node] < 0:
             continue
         for neighbour in old[node]:
             if neighbour >= 0:
-                _link(links, heirs[node], heirs[neighbour])
+                _link(links, new_ids[node], new_ids[neighbour])
         for gone in old[node]:
-            if gone >= 0 and heirs[gone] < 0:
+            if gone >= 0 and new_ids[gone] < 0:
                 degree = 0
                 while degree < old.shape[1] and old[gone, degree] >= 0:
                     degree += 1
                 for step in range(min(2, degree)):
-                    _link(links, heirs[node], heirs[old[gone, (node + step) % degree]])
+                    _link(links, new_ids[node], new_ids[old[gone, (node + step) % degree]])
 
 
-def find_twins(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def find_duplicates(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of equal rows, and for every row the next equal one or -1. Empty if no row repeats."""
     if isinstance(rows, np.ndarray):
         digests = (xxh3_128_digest(row) for row in rows)
@@ -70,12 +70,12 @@ def find_twins(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         spans = map(slice, rows.starts[:-1], rows.starts[1:])
         digests = (xxh3_128_digest(rows.columns[span].tobytes() + rows.values[span].tobytes()) for span in spans)
     _, firsts, groups = np.unique(np.fromiter(digests, "S16", rows.shape[0]), return_index=True, return_inverse=True)
-    return np.sort(firsts).astype(np.int32), chain_twins(groups)
+    return np.sort(firsts).astype(np.int32), chain_duplicates(groups)
 
 
-def chain_twins(groups: np.ndarray) -> np.ndarray:
+def chain_duplicates(groups: np.ndarray) -> np.ndarray:
     order = np.argsort(groups, kind="stable")
     same = groups[order[:-1]] == groups[order[1:]]
-    twins = np.full(len(groups) if same.any() else 0, -1, np.int32)
-    twins[order[:-1][same]] = order[1:][same]
-    return twins
+    duplicates = np.full(len(groups) if same.any() else 0, -1, np.int32)
+    duplicates[order[:-1][same]] = order[1:][same]
+    return duplicates

@@ -1,15 +1,20 @@
-"""Best-first search of a graph over compact codes.
+"""Best-first search of a graph, on the codes of its nodes (Malkov and Yashunin, HNSW, Algorithm 2).
 
-A walk would mostly wait on memory. So several take turns, and put their next nodes in one queue, whose codes are asked
-for well before they are read. A walk that is alone asks for links a round early instead.
+A walk keeps a pool of the nearest nodes that it has seen, sorted by estimated distance. In each round it expands the
+best nodes that it has not expanded yet: it estimates the distance to their unvisited neighbours, and admits the near
+ones to the pool. It ends when the pool holds nothing more that `WalkParameters` wants expanded.
+
+One walk alone would mostly wait for memory. So several take turns, and put their next nodes in one queue, whose codes
+are prefetched well before they are read. A walk that is alone prefetches links a round early instead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.codes.estimates import LEAD, Codes, Sheet, estimate, new_sheet, prefetch_code
+from infoindex.codes.estimates import PREFETCH_DISTANCE, Codes, EstimateBuffer, estimate, new_buffer, prefetch_code
 from infoindex.codes.quantiser import QueryCodes
+from infoindex.codes.query_encoder import QueryEncoder, encode
 from infoindex.jit import inline, kernel, routine
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.scalars import bits_float, f32, float_bits, i32
@@ -17,12 +22,14 @@ from infoindex.jit.vectors import LANES, load, store
 
 NO_KEY = np.iinfo(np.int64).max
 _EXPANDED = 1
-_AT_ONCE = 4  # walks
-_QUERY, _SIZE, _CURSOR, _DOOR, _WAITING = range(5)
+_AT_ONCE = 4  # walks that take turns. Two hide too little of the wait for memory, and eight crowd the cache.
+# A walk's state: its query or -1, the size of its pool, the first place in it that may be unexpanded, the key below
+# which a node is admitted, and how many nodes wait to be expanded or estimated.
+_QUERY, _SIZE, _CURSOR, _THRESHOLD, _WAITING = range(5)
 u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
-class Net(NamedTuple):
+class GraphArrays(NamedTuple):
     """Row i of `links` lists the neighbours of item i, and then -1s. A walk starts at the best of `entries`."""
 
     codes: Codes
@@ -30,36 +37,42 @@ class Net(NamedTuple):
     entries: np.ndarray
 
 
-class Rule(NamedTuple):
-    """A walk expands its best `least` nodes, and any within `slack` times the estimate of its `rank`-th best.
+class WalkParameters(NamedTuple):
+    """How far a walk goes. Because of `slack`, a query with many near-ties gets more work than an easy one.
 
-    So a query with many near-ties gets more work than one whose neighbours stand out. The pool holds those, at least
-    `kept` nodes and never more than `most`. A round expands `beam` nodes, and the result lists `listed`.
+    Attributes:
+        rank: The place in the pool whose estimate is the reference for `slack`.
+        slack: Every node whose estimate is within this factor of the reference is expanded.
+        min_expanded: So many of the best nodes are expanded in any case.
+        min_pool: The pool keeps so many nodes in any case, for re-ranking.
+        max_pool: The pool never holds more, which bounds the work.
+        beam: How many nodes one round expands.
+        results: How many nodes the walk returns.
     """
 
     rank: int
     slack: float
-    least: int
-    kept: int
-    most: int
+    min_expanded: int
+    min_pool: int
+    max_pool: int
     beam: int
-    listed: int
+    results: int
 
 
-class Scratch(NamedTuple):
-    """One walk's memory, or with a row each that of all the walks."""
+class WalkMemory(NamedTuple):
+    """The working memory of one walk, or with a row for each, that of all the walks that take turns."""
 
     pool: np.ndarray  # keys, ascending
-    visited: np.ndarray  # a bit for each item
+    visited: np.ndarray  # a bit for each node
     chosen: np.ndarray  # the nodes to expand next
-    fresh: np.ndarray  # nodes just visited, and then their keys: a stretch of the queue that the walks share
-    state: np.ndarray  # the query or -1; the pool's size, cursor and door; how many nodes are chosen or fresh
-    sheet: Sheet  # shared
+    fresh: np.ndarray  # the newly visited nodes, and later their keys: a stretch of the queue that the walks share
+    state: np.ndarray  # indexed by the five constants above
+    buffer: EstimateBuffer  # shared by the walks
 
 
 @inline
 def _key(value: np.float32, node: int) -> np.int64:
-    """Sorts by estimate, and leaves the lowest bit for _EXPANDED."""
+    """Packs an estimate and a node into one integer that sorts by the estimate. Its lowest bit is for _EXPANDED."""
     return np.int64(max(float_bits(value), i32(0))) << 32 | np.int64(node) << 1
 
 
@@ -74,68 +87,69 @@ def estimate_of(key: int) -> np.float32:
 
 
 @inline
-def _place(node: int) -> tuple[np.uint64, np.uint64]:
+def _bit_of(node: int) -> tuple[np.uint64, np.uint64]:
     return u64(node) >> u64(6), u64(1) << (u64(node) & u64(63))
 
 
 @inline
 def _visit(visited: np.ndarray, node: int) -> bool:
     """Marks the node, and says whether it is new."""
-    word, bit = _place(node)
+    word, bit = _bit_of(node)
     before = visited[word]
     visited[word] = before | bit
     return before & bit == 0
 
 
 @inline
-def _enter(net: Net, probes: QueryCodes, query: int, hidden: np.ndarray, scratch: Scratch) -> int:
-    """Starts afresh at the nearest entry. Returns the number of fresh nodes."""
-    for word in range(len(scratch.visited)):
-        scratch.visited[word] = 0
-    for place in range(hidden.shape[1]):
-        _visit(scratch.visited, hidden[query, place])
+def _start(graph: GraphArrays, queries: QueryCodes, query: int, excluded: np.ndarray, memory: WalkMemory) -> int:
+    """Starts a query's walk at the nearest entry point. Returns the number of newly visited nodes."""
+    for word in range(len(memory.visited)):
+        memory.visited[word] = 0
+    for place in range(excluded.shape[1]):
+        _visit(memory.visited, excluded[query, place])
     nearest = NO_KEY
-    estimate(net.codes, net.entries, len(net.entries), probes, query, scratch.sheet)
-    for place, node in enumerate(net.entries):
-        word, bit = _place(node)
-        if not scratch.visited[word] & bit:
-            nearest = min(nearest, _key(scratch.sheet.values[place], node))
-    state, scratch.fresh[0] = scratch.state, node_of(nearest)
-    state[_QUERY], state[_SIZE], state[_CURSOR], state[_DOOR] = query, 0, 0, NO_KEY
-    return int(nearest != NO_KEY and _visit(scratch.visited, node_of(nearest)))
+    estimate(graph.codes, graph.entries, len(graph.entries), queries, query, memory.buffer)
+    for place, node in enumerate(graph.entries):
+        word, bit = _bit_of(node)
+        if not memory.visited[word] & bit:
+            nearest = min(nearest, _key(memory.buffer.values[place], node))
+    state, memory.fresh[0] = memory.state, node_of(nearest)
+    state[_QUERY], state[_SIZE], state[_CURSOR], state[_THRESHOLD] = query, 0, 0, NO_KEY
+    return int(nearest != NO_KEY and _visit(memory.visited, node_of(nearest)))
 
 
 @inline
-def _expand(net: Net, scratch: Scratch, chosen: int, urgent: bool) -> int:
-    """Visits the chosen nodes' neighbours, and if `urgent` asks for their codes. Returns how many are fresh."""
+def _expand(graph: GraphArrays, memory: WalkMemory, chosen: int, urgent: bool) -> int:
+    """Visits the chosen nodes' neighbours, and if `urgent` prefetches their codes. Returns how many are new."""
     fresh = 0
     for turn in range(chosen):
-        node = u64(scratch.chosen[turn])
-        for place in range(net.links.shape[1]):
-            neighbour = net.links[node, place]
+        node = u64(memory.chosen[turn])
+        for place in range(graph.links.shape[1]):
+            neighbour = graph.links[node, place]
             if neighbour < 0:
                 break
             if urgent:
-                prefetch_code(net.codes, u64(neighbour))
-            scratch.fresh[u64(fresh)] = neighbour
-            fresh += _visit(scratch.visited, neighbour)
+                prefetch_code(graph.codes, u64(neighbour))
+            memory.fresh[u64(fresh)] = neighbour
+            fresh += _visit(memory.visited, neighbour)
     return fresh
 
 
 @inline
-def _sift(net: Net, probes: QueryCodes, scratch: Scratch) -> int:
-    """Replaces the fresh nodes by those of their keys that are below the door, and returns how many there are."""
-    fresh, count, door, passed = scratch.fresh, scratch.state[_WAITING], scratch.state[_DOOR], 0
-    estimate(net.codes, fresh, count, probes, u64(scratch.state[_QUERY]), scratch.sheet)
+def _estimate_new(graph: GraphArrays, queries: QueryCodes, memory: WalkMemory) -> int:
+    """Estimates each newly visited node, and keeps the keys of those that may enter the pool. Returns their number."""
+    fresh, count, threshold, passed = memory.fresh, memory.state[_WAITING], memory.state[_THRESHOLD], 0
+    estimate(graph.codes, fresh, count, queries, u64(memory.state[_QUERY]), memory.buffer)
     for place in range(count):
-        key = _key(scratch.sheet.values[place], fresh[place])
+        key = _key(memory.buffer.values[place], fresh[place])
         fresh[u64(passed)] = key
-        passed += key < door
+        passed += key < threshold
     return passed
 
 
 @inline
 def _insert(pool: np.ndarray, size: int, key: int) -> int:
+    """Inserts a key into the sorted pool, and returns its place."""
     place = size
     while place >= LANES and pool[u64(place - LANES)] > key:
         place -= LANES
@@ -148,94 +162,115 @@ def _insert(pool: np.ndarray, size: int, key: int) -> int:
 
 
 @inline
-def _choose(net: Net, rule: Rule, scratch: Scratch, cursor: int, size: int, limit: int) -> tuple[int, int]:
-    """Picks the best nodes from `cursor` on that the rule wants expanded. Returns their number, and the new cursor."""
-    pool, chosen = scratch.pool, 0
-    while chosen < rule.beam and cursor < size and (cursor < rule.least or pool[u64(cursor)] <= limit):
+def _choose(
+    graph: GraphArrays, parameters: WalkParameters, memory: WalkMemory, cursor: int, size: int, limit: int
+) -> tuple[int, int]:
+    """Picks the best nodes from `cursor` on that are due to be expanded. Returns their number, and the new cursor."""
+    pool, chosen = memory.pool, 0
+    while (
+        chosen < parameters.beam and cursor < size and (cursor < parameters.min_expanded or pool[u64(cursor)] <= limit)
+    ):
         key = pool[u64(cursor)]
         if not key & _EXPANDED:
-            pool[u64(cursor)], scratch.chosen[u64(chosen)] = key | _EXPANDED, node_of(key)
-            prefetch_row(net.links, node_of(key))
+            pool[u64(cursor)], memory.chosen[u64(chosen)] = key | _EXPANDED, node_of(key)
+            prefetch_row(graph.links, node_of(key))
             chosen += 1
         cursor += 1
     return chosen, cursor
 
 
 @inline
-def _admit(net: Net, probes: QueryCodes, rule: Rule, scratch: Scratch, alone: bool) -> int:
-    """Puts the fresh nodes that are good enough into the pool. Returns how many are chosen for the next round."""
-    pool, state, limit = scratch.pool, scratch.state, NO_KEY
+def _admit(graph: GraphArrays, queries: QueryCodes, parameters: WalkParameters, memory: WalkMemory, alone: bool) -> int:
+    """Puts the new nodes that are near enough into the pool. Returns how many are chosen for the next round."""
+    pool, state, limit = memory.pool, memory.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
-    for place in range(_sift(net, probes, scratch)):
-        cursor = min(cursor, _insert(pool, size, scratch.fresh[place]))
-        size = min(size + 1, rule.most)
-    if size >= rule.rank:
-        limit = _key(f32(rule.slack) * estimate_of(pool[u64(rule.rank - 1)]), 0) | 0xFFFFFFFF
-    while size > rule.kept and pool[u64(size - 1)] > limit:
+    for place in range(_estimate_new(graph, queries, memory)):
+        cursor = min(cursor, _insert(pool, size, memory.fresh[place]))
+        size = min(size + 1, parameters.max_pool)
+    if size >= parameters.rank:
+        limit = _key(f32(parameters.slack) * estimate_of(pool[u64(parameters.rank - 1)]), 0) | 0xFFFFFFFF
+    while size > parameters.min_pool and pool[u64(size - 1)] > limit:
         size -= 1
-    if size >= rule.kept:
-        state[_DOOR] = pool[u64(size - 1)] if size == rule.most else max(limit, pool[u64(size - 1)])
-    chosen, cursor = _choose(net, rule, scratch, cursor, size, limit)
-    for place in range(cursor, min(cursor + rule.beam + 1, size) if alone else 0):
-        prefetch_row(net.links, node_of(pool[u64(place)]))
+    if size >= parameters.min_pool:
+        state[_THRESHOLD] = pool[u64(size - 1)] if size == parameters.max_pool else max(limit, pool[u64(size - 1)])
+    chosen, cursor = _choose(graph, parameters, memory, cursor, size, limit)
+    for place in range(cursor, min(cursor + parameters.beam + 1, size) if alone else 0):
+        prefetch_row(graph.links, node_of(pool[u64(place)]))
     state[_SIZE], state[_CURSOR] = size, cursor
     return chosen
 
 
 @inline
-def _own(walks: Scratch, turn: int, fresh: np.ndarray) -> Scratch:
-    return Scratch(walks.pool[turn], walks.visited[turn], walks.chosen[turn], fresh, walks.state[turn], walks.sheet)
+def _memory_of(walks: WalkMemory, turn: int, fresh: np.ndarray) -> WalkMemory:
+    return WalkMemory(walks.pool[turn], walks.visited[turn], walks.chosen[turn], fresh, walks.state[turn], walks.buffer)
 
 
 @inline
-def _queue_up(net: Net, probes: QueryCodes, hidden: np.ndarray, walks: Scratch, started: int) -> tuple[int, int]:
-    """Has each walk go on, or start the next query. Returns the numbers of fresh nodes and of queries started."""
+def _fill_queue(
+    graph: GraphArrays, queries: QueryCodes, excluded: np.ndarray, walks: WalkMemory, started: int
+) -> tuple[int, int]:
+    """Has each walk go on, or start the next query. Returns the numbers of queued nodes and of queries started."""
     queued = 0
     for turn in range(len(walks.state)):
-        scratch, fresh = _own(walks, turn, walks.fresh[queued:]), 0
-        if scratch.state[_QUERY] >= 0:
-            fresh = _expand(net, scratch, scratch.state[_WAITING], queued < LEAD)
-        elif started < len(probes.units):
-            fresh, started = _enter(net, probes, u64(started), hidden, scratch), started + 1
-        scratch.state[_WAITING], queued = fresh, queued + fresh
+        memory, fresh = _memory_of(walks, turn, walks.fresh[queued:]), 0
+        if memory.state[_QUERY] >= 0:
+            fresh = _expand(graph, memory, memory.state[_WAITING], queued < PREFETCH_DISTANCE)
+        elif started < len(queries.units):
+            fresh, started = _start(graph, queries, u64(started), excluded, memory), started + 1
+        memory.state[_WAITING], queued = fresh, queued + fresh
     return queued, started
 
 
 @routine
-def _take_turns(net: Net, probes: QueryCodes, hidden: np.ndarray, rule: Rule, walks: Scratch, found: np.ndarray) -> int:
+def _take_turns(
+    graph: GraphArrays,
+    queries: QueryCodes,
+    excluded: np.ndarray,
+    parameters: WalkParameters,
+    walks: WalkMemory,
+    found: np.ndarray,
+) -> int:
     started = finished = visits = 0
     while finished < len(found):
-        queued, started = _queue_up(net, probes, hidden, walks, started)
+        queued, started = _fill_queue(graph, queries, excluded, walks, started)
         served, visits = 0, visits + queued
         for turn in range(len(walks.state)):
-            scratch = _own(walks, turn, walks.fresh[served:queued])
-            state = scratch.state
+            memory = _memory_of(walks, turn, walks.fresh[served:queued])
+            state = memory.state
             if state[_QUERY] < 0:
                 continue
             served += state[_WAITING]
-            state[_WAITING] = _admit(net, probes, rule, scratch, len(walks.state) == 1)
+            state[_WAITING] = _admit(graph, queries, parameters, memory, len(walks.state) == 1)
             if state[_WAITING] == 0:
                 for place in range(found.shape[1]):
-                    found[state[_QUERY], place] = scratch.pool[place] if place < state[_SIZE] else NO_KEY
+                    found[state[_QUERY], place] = memory.pool[place] if place < state[_SIZE] else NO_KEY
                 state[_QUERY], finished = -1, finished + 1
     return visits
 
 
 @kernel
-def walk(net: Net, probes: QueryCodes, hidden: np.ndarray, rule: Rule, found: np.ndarray) -> int:
-    """Fills `found` with each query's best keys, then NO_KEY. Returns the number of codes read.
+def walk(
+    graph: GraphArrays,
+    parameters: WalkParameters,
+    encoder: QueryEncoder,
+    vectors: np.ndarray,
+    offsets: np.ndarray,
+    excluded: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Encodes the queries and walks. Returns each query's best keys, padded with NO_KEY, and the number of codes read.
 
-    Each query walks as if the nodes in its row of `hidden` were not in the graph.
+    Each query walks as if the nodes in its row of `excluded` were not in the graph.
     """
-    count, most_fresh = min(_AT_ONCE, len(found)), rule.beam * net.links.shape[1]
-    walks = Scratch(
-        np.empty((count, rule.most + 1), np.int64),
-        np.empty((count, len(net.links) // 64 + 1), np.uint64),
-        np.empty((count, rule.beam), np.int64),
+    queries, found = encode(encoder, vectors, offsets), np.empty((len(vectors), parameters.results), np.int64)
+    count, most_fresh = min(_AT_ONCE, len(found)), parameters.beam * graph.links.shape[1]
+    walks = WalkMemory(
+        np.empty((count, parameters.max_pool + 1), np.int64),
+        np.empty((count, len(graph.links) // 64 + 1), np.uint64),
+        np.empty((count, parameters.beam), np.int64),
         np.empty(count * most_fresh + 1, np.int64),
         np.empty((count, _WAITING + 1), np.int64),
-        new_sheet(max(most_fresh, len(net.entries))),
+        new_buffer(max(most_fresh, len(graph.entries))),
     )
     for turn in range(count):
         walks.state[turn, _QUERY] = -1
-    return _take_turns(net, probes, hidden, rule, walks, found)
+    return found, _take_turns(graph, queries, excluded, parameters, walks, found)

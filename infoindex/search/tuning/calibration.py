@@ -1,6 +1,6 @@
 """Measures which effort gives which recall, so that a user can ask for the recall.
 
-Stored rows serve as queries. While one does, its node is hidden: the walk can neither find it nor pass through it.
+Stored rows serve as queries. While one does, its node is excluded: the walk can neither find it nor pass through it.
 So are its copies and near-copies, which a fresh query would not have.
 """
 
@@ -15,6 +15,7 @@ from infoindex.jit.threads import in_parallel
 from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.graph import Graph
+from infoindex.search.graph.search import GraphSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.support import progress
 
@@ -52,11 +53,11 @@ class Calibration:
     @classmethod
     def measure(cls, graph: Graph, exhaustive: ExactSearch, probes: np.ndarray, threads: int) -> "Calibration":
         count, table, nodes = exhaustive.rows.shape[0], [], EVERY_ROW
-        if len(graph.twins):  # recall is measured among distinct rows
-            nodes = np.bincount(graph.twins[graph.twins >= 0], minlength=count) == 0
+        if len(graph.duplicates):  # recall is measured among distinct rows
+            nodes = np.bincount(graph.duplicates[graph.duplicates >= 0], minlength=count) == 0
             spare = np.random.default_rng(0).permutation(np.setdiff1d(np.flatnonzero(nodes), probes))
             probes = np.concatenate((probes[nodes[probes]], spare))[: len(probes)]
-            count, graph = int(nodes.sum()), replace(graph, twins=graph.twins[:0])
+            count, graph = int(nodes.sum()), replace(graph, duplicates=graph.duplicates[:0])
         cost = exhaustive.nearest(probes[:_TIMED], min(10, count), threads)[1]
         affordable = max(1000, int(_BUDGET * count / cost))
         with progress.task("Measuring recall", len(KS)) as advance:
@@ -127,12 +128,12 @@ class _Trial:
         share = _NEAR_COPY ** (0.5 if self.queries.measure.root else 1)
         farthest = np.where(np.isfinite(best.values), best.values, 0).max(axis=1, keepdims=True)
         is_copy = best.values[:, :_HIDDEN] <= share * farthest
-        self.hidden = np.where(is_copy, best.items[:, :_HIDDEN], probes[:, None]).astype(np.int64)
+        self.excluded = np.where(is_copy, best.items[:, :_HIDDEN], probes[:, None]).astype(np.int64)
         self.truth = np.take_along_axis(best.values, is_copy.sum(axis=1, keepdims=True) + np.arange(k), 1)
 
     def ladder(self, k: int) -> list[tuple[int, int, float, float]]:
         """More effort only extends a walk, so a probe that has found all its neighbours need not walk again."""
-        count, rungs, effort = len(self.hidden), [], k
+        count, rungs, effort = len(self.excluded), [], k
         scores, timed = np.zeros(count), np.arange(min(_TIMED, count))
         budget = _LADDER_BUDGET * count * self.exact_cost
         while effort < 2 * self.stored.rows.shape[0] and budget > 0:
@@ -154,9 +155,11 @@ class _Trial:
 
         def search(part: slice) -> float:
             probes = which[part]
-            queries, hidden = self.queries.take(probes), self.hidden[probes]
-            _, visits, evaluated = self.graph.search(queries, self.stored, best.take(part), k, effort, None, hidden)
-            walking = costs.visits(len(self.graph.net.links), self.graph.coder.code_bytes, visits, effort)
+            queries, excluded = self.queries.take(probes), self.excluded[probes]
+            _, visits, evaluated = GraphSearch(self.graph, k, effort).run(
+                queries, self.stored, best.take(part), excluded
+            )
+            walking = costs.visits(len(self.graph.arrays.links), self.graph.coder.code_bytes, visits, effort)
             return walking + costs.evaluations(self.stored.rows, evaluated)
 
         cost = sum(in_parallel(search, len(which), max(_TIMED // 2, 2560 // effort), self.threads))

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from infoindex.codes.coder import BYTES, MAX_DIM, NIBBLES, Coder, code_bytes, nibble_dim
-from infoindex.codes.row_maps import Lift, fit_lift
+from infoindex.codes.row_maps import RowMap, fit_row_map
 from infoindex.data.rows import Rows, entries_per_row, take
 from infoindex.divergences.space import Space
 from infoindex.embedding.projections import Linear, Projection, fit_projection
@@ -29,27 +29,27 @@ def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate
     sizes = [settings.map_size or 1]
     if settings.map_size is None and space.divergence.has_longer_maps:
         sizes += [size for size in (3, 2) if size * sample.shape[1] <= LINE][:1]
-    found = [each for size in sizes for each in _for_lift(fit_lift(space, sample, size), sample, settings)]
+    found = [each for size in sizes for each in _for_row_map(fit_row_map(space, sample, size), sample, settings)]
     return sorted(found, key=lambda candidate: candidate[0])
 
 
-def _for_lift(lift: Lift, sample: Rows, settings: Settings) -> Iterator[Candidate]:
-    shapes = list(_shapes(sample.shape[1] * lift.size, entries_per_row(sample) * lift.size, settings))
+def _for_row_map(row_map: RowMap, sample: Rows, settings: Settings) -> Iterator[Candidate]:
+    shapes = list(_shapes(sample.shape[1] * row_map.size, entries_per_row(sample) * row_map.size, settings))
 
     @cache
     def components() -> Linear:
         longest = max(dim for name, dim, _ in shapes if name == "pca")
-        return _components(lift, sample, longest, settings.seed)
+        return _components(row_map, sample, longest, settings.seed)
 
-    def coder(name: str, dim: int, top: int) -> Coder:
+    def coder(name: str, dim: int, max_level: int) -> Coder:
         projection: Projection
         if name == "pca":
             projection = _rotated(components(), dim, settings.seed)
         else:
-            projection = fit_projection(name, lift.items(take(sample, slice(1)))[0], dim, settings.seed)
-        return Coder.fit(lift, projection, top, take(sample, slice(_QUANTISER_SAMPLE)))
+            projection = fit_projection(name, row_map.items(take(sample, slice(1)))[0], dim, settings.seed)
+        return Coder.fit(row_map, projection, max_level, take(sample, slice(_QUANTISER_SAMPLE)))
 
-    return ((code_bytes(dim, top), partial(coder, name, dim, top)) for name, dim, top in shapes)
+    return ((code_bytes(dim, max_level), partial(coder, name, dim, max_level)) for name, dim, max_level in shapes)
 
 
 def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[str, int, int]]:
@@ -76,11 +76,11 @@ def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[st
         yield from ((reduction, LINE * lines, BYTES) for lines in _RANDOM_LINES if LINE * lines <= longest)
 
 
-def _components(lift: Lift, sample: Rows, dim: int, seed: int) -> Linear:
+def _components(row_map: RowMap, sample: Rows, dim: int, seed: int) -> Linear:
     """Principal components. Centring keeps digits and leaves a distance as it is, but would change an inner product."""
-    fitted = fit_projection("pca", lift.items(sample)[0], dim, seed)
+    fitted = fit_projection("pca", row_map.items(sample)[0], dim, seed)
     assert isinstance(fitted, Linear)
-    return Linear("pca", fitted.matrix, np.zeros_like(fitted.mean)) if lift.inner else fitted
+    return Linear("pca", fitted.matrix, np.zeros_like(fitted.mean)) if row_map.inner else fitted
 
 
 def _rotated(components: Linear, dim: int, seed: int) -> Linear:

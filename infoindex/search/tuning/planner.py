@@ -11,7 +11,7 @@ import numpy as np
 
 from infoindex.codes.coder import Coder
 from infoindex.codes.estimates import Codes, estimates
-from infoindex.codes.row_maps import MapLift
+from infoindex.codes.row_maps import FeatureRowMap
 from infoindex.data.rows import Rows, entries_per_row, take
 from infoindex.divergences.exact import Queries
 from infoindex.embedding.projections import fit_projection
@@ -97,7 +97,9 @@ class Survey:
         for start in range(0, len(guesses), 16):
             part = slice(start, start + 16)
             codes = coder.encode(take(self.rows, self.neighbours[part].ravel()), 1)
-            estimates(Codes(codes.view(np.int32), ()), coder.probe(take(self.queries.rows, part)), guesses[part])
+            estimates(
+                Codes(codes.view(np.int32), ()), coder.encode_queries(take(self.queries.rows, part)), guesses[part]
+            )
         with np.errstate(all="ignore"):
             slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
             noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
@@ -122,9 +124,9 @@ def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
 
 def _vectors(coder: Coder, sample: Rows, seed: int) -> Callable[[Rows], np.ndarray]:
     """hnswlib needs a distance, so in place of an inner product it gets Hellinger's. It is slow on long vectors."""
-    lift = MapLift.minimax("hellinger", 1) if coder.lift.inner else coder.lift
-    projection, example = coder.projection, lift.items(take(sample, slice(1)))[0]
-    dim = example.shape[1] if coder.lift.inner else projection.dim
-    if coder.lift.inner or dim > _WIDEST_LINKED:
+    row_map = FeatureRowMap.minimax("hellinger", 1) if coder.row_map.inner else coder.row_map
+    projection, example = coder.projection, row_map.items(take(sample, slice(1)))[0]
+    dim = example.shape[1] if coder.row_map.inner else projection.dim
+    if coder.row_map.inner or dim > _WIDEST_LINKED:
         projection = fit_projection("none" if dim <= _WIDEST_LINKED else "sparse", example, _WIDEST_LINKED // 2, seed)
-    return lambda rows: projection.apply(lift.items(rows)[0])
+    return lambda rows: projection.apply(row_map.items(rows)[0])
