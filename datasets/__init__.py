@@ -38,6 +38,7 @@ _WRITERS = {
     "topics128.npy": _shuffled(text.topic_mixtures, topics=128),
     "sift.npy": _shuffled(images.sift),
     "kmer4096.npy": _shuffled(genomes.kmer_counts, k=6, window=10_000, step=2000),
+    "tiles.npy": _shuffled(images.tile_histograms, side=32, levels=6, rows=102_000),
     "words_all.npz": _shuffled(text.word_counts, keep_stop_words=True),
     "topics16.npy": _shuffled(text.topic_mixtures, topics=16),
     "documents.npz": _shuffled(documents.word_counts, documents=42_000),

@@ -1,4 +1,4 @@
-"""Corpora made from images: pixel mass and SIFT descriptors."""
+"""Corpora made from images: pixel mass, SIFT descriptors and colour histograms."""
 
 import gzip
 from pathlib import Path
@@ -25,6 +25,15 @@ def sift() -> np.ndarray:
     return descriptors[descriptors.any(axis=1)]
 
 
+def tile_histograms(side: int, levels: int, rows: int) -> np.ndarray:
+    """Colour histograms of square tiles of desktop wallpapers, with `levels` bins for each of the three channels.
+
+    A histogram is mostly zeros, and the tiles of a sky or a wall are equal or nearly so.
+    """
+    tables = np.concatenate([_tile_histograms(photo, side, levels) for photo in _photos()])
+    return tables[np.sort(np.random.default_rng(0).choice(len(tables), min(rows, len(tables)), replace=False))]
+
+
 def _photos() -> list[Path]:
     """One file per picture: many come in several sizes, which would give near-duplicate rows."""
     mate = unpacked("mate-backgrounds") / "usr/share/backgrounds/mate"
@@ -35,12 +44,23 @@ def _photos() -> list[Path]:
     return [max(sizes, key=lambda file: file.stat().st_size) for sizes in pictures if sizes]
 
 
+def _read(photo: Path, colour: bool) -> np.ndarray:
+    import cv2
+
+    image = cv2.imread(str(photo), cv2.IMREAD_COLOR if colour else cv2.IMREAD_GRAYSCALE)
+    scale = LONGEST_SIDE / max(image.shape)
+    return cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA) if scale < 1 else image
+
+
 def _descriptors(photo: Path) -> np.ndarray:
     import cv2
 
-    image = cv2.imread(str(photo), cv2.IMREAD_GRAYSCALE)
-    scale = LONGEST_SIDE / max(image.shape)
-    if scale < 1:
-        image = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    _, descriptors = cv2.SIFT_create().detectAndCompute(image, None)
+    _, descriptors = cv2.SIFT_create().detectAndCompute(_read(photo, colour=False), None)
     return np.empty((0, 128), np.uint8) if descriptors is None else descriptors.astype(np.uint8)
+
+
+def _tile_histograms(photo: Path, side: int, levels: int) -> np.ndarray:
+    bins = (_read(photo, colour=True).astype(np.int32) * levels // 256) @ levels ** np.arange(3)
+    down, across = bins.shape[0] // side, bins.shape[1] // side
+    tiles = bins[: down * side, : across * side].reshape(down, side, across, side).swapaxes(1, 2)
+    return np.array([np.bincount(tile.ravel(), minlength=levels**3) for line in tiles for tile in line], np.uint16)
