@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, csr_matrix
 
 from infoindex.data.corpus import Corpus
+from infoindex.divergences import lookup
 from infoindex.errors import InputError, require
 from infoindex.index import Index
 from infoindex.support import checks
@@ -110,6 +111,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """What `kneighbors` finds, as a CSR graph with a column for each fitted row."""
         weighted = checks.choice("mode", mode, _MODES) == "distance"
         divergences, columns = self.kneighbors(X, n_neighbors)
+        if weighted and np.isinf(divergences).any():
+            raise InputError(self._infinite(int(np.isinf(divergences).any(axis=1).argmax())))
         values = divergences.ravel() if weighted else np.ones(columns.size)
         starts = np.arange(0, columns.size + 1, columns.shape[1])
         graph = csr_matrix((values, columns.ravel(), starts), shape=(len(columns), self.n_samples_fit_))
@@ -124,6 +127,17 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     @property
     def _threads(self) -> int:
         return int(effective_n_jobs(self.n_jobs))
+
+    def _infinite(self, row: int) -> str:
+        smoothing = (
+            "Smooth the rows with index_params={'smoothing': 1e-6}"
+            if lookup(self.divergence).takes_smoothing
+            else "Add a small count to every entry as smoothing"
+        )
+        return (
+            f"The {self.divergence} divergence of row {row} from one of its neighbours is infinite, because of the "
+            f"zeros in them, and scikit-learn refuses infinite distances. {smoothing}, or use js_distance or hellinger."
+        )
 
     def _seed(self) -> int:
         state = self.random_state

@@ -124,6 +124,8 @@ def test_index_params_reach_the_index():
         ({}, [[1, 2], [0, 0]], "row 1 is zero"),
         ({}, [[1, 2], [3, -1]], "Negative values.*row 1, column 1"),
         ({}, Corpus(ROWS), "corpus.matrix"),
+        ({"divergence": "kl", "n_neighbors": 1}, [[1, 0], [0, 1]], "row 0 .* infinite.*index_params={'smoothing'"),
+        ({"divergence": "bhattacharyya", "n_neighbors": 1}, [[1, 0], [0, 1]], "infinite.*small count.*smoothing"),
     ],
 )
 def test_bad_input(settings, rows, message):
