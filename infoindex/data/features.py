@@ -1,6 +1,7 @@
 """The columns of an index, and how other data's columns are matched to them by name."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from infoindex.support import checks
 
 
 class Features:
-    """The columns of an index: their number, their names if they have any, and how they were counted.
+    """The columns of an index: their number, their names and labels if they have any, and how they were counted.
 
     `widened` appends to the list and dictionary of names in place, and shares them with its result, so that adding one
     word does not copy the vocabulary. Each object therefore ignores the names beyond its own `width`.
@@ -27,14 +28,16 @@ class Features:
         names: list[str] | None = None,
         counting: dict[str, Any] | None = None,
         column_of: dict[str, int] | None = None,
+        labels: dict[int, str] | None = None,
     ) -> None:
         self.width, self._names, self.counting = width, names, counting
+        self.labels = labels or {}  # by column
         self._column_of = column_of or dict(zip(names or (), range(width), strict=False))
 
     @classmethod
     def of(cls, corpus: Corpus) -> "Features":
         names = None if corpus.features is None else _distinct_names(corpus)
-        return cls(corpus.matrix.shape[1], names, _checked_counting(corpus.counting))
+        return cls(corpus.matrix.shape[1], names, _checked_counting(corpus.counting))._labelled(corpus)
 
     @property
     def named(self) -> bool:
@@ -69,12 +72,34 @@ class Features:
         columns[unknown] = self.width + np.arange(unknown.sum())
         return columns
 
+    def labels_by_name(self) -> dict[Any, str]:
+        """The labels as `Corpus.feature_labels` holds them."""
+        return {self.name(column): label for column, label in self.labels.items()}
+
     def widened(self, corpus: Corpus) -> "Features":
-        """These features followed by the corpus's unknown ones. Only the latest result may be widened again."""
+        """These features followed by the corpus's unknown ones, with its labels in place of any earlier ones.
+
+        Only the latest result may be widened again.
+        """
+        return self._with_columns_of(corpus)._labelled(corpus)
+
+    def _labelled(self, corpus: Corpus) -> "Features":
+        if not isinstance(corpus.feature_labels, Mapping | None):
+            raise InputError("A corpus's feature_labels must be a dict from each feature's name to its label.")
+        if not (given := corpus.feature_labels):
+            return self
+        keys: Sequence[Any] = corpus.features or range(corpus.matrix.shape[1])
+        columns = self._columns(list(map(str, keys))).tolist() if self.named and corpus.features else range(len(keys))
+        new = {column: str(given[key]) for key, column in zip(keys, columns, strict=True) if given.get(key)}
+        if new.items() <= self.labels.items():
+            return self
+        return Features(self.width, self._names, self.counting, self._column_of, self.labels | new)
+
+    def _with_columns_of(self, corpus: Corpus) -> "Features":
         if self._names is None or corpus.features is None:
             self._check_width(corpus)
             width = corpus.matrix.shape[1]
-            return self if width <= self.width else Features(width, None, self.counting)
+            return self if width <= self.width else Features(width, None, self.counting, labels=self.labels)
         if self._has_exactly(corpus.features):
             return self
         if self.counting is None or self.counting != corpus.counting:
@@ -87,7 +112,7 @@ class Features:
             del self._column_of[name]
         self._names[self.width :] = new
         self._column_of.update(zip(new, range(self.width, len(self._names)), strict=True))
-        return Features(len(self._names), self._names, self.counting, self._column_of)
+        return Features(len(self._names), self._names, self.counting, self._column_of, self.labels)
 
     def _has_exactly(self, names: list[str]) -> bool:
         return len(names) == self.width and names == self._names
@@ -111,6 +136,11 @@ class Features:
         contents = Contents({"width": self.width, "named": self.named, "counting": self.counting})
         if self._names is not None:
             contents.include("names", pack_texts(self._names[: self.width]))
+        if self.labels:
+            columns = sorted(self.labels)
+            labels = pack_texts(self.labels[column] for column in columns)
+            labels.arrays["columns"] = np.array(columns, np.int32)
+            contents.include("labels", labels)
         return contents
 
     @classmethod
@@ -121,11 +151,18 @@ class Features:
             counting = _checked_counting(counting)
         except InputError:
             contents.refuse(f"its features were counted in an unknown way, {counting!r:.100}")
+        labels = _restore_labels(contents.part("labels"), width) if "labels" in contents.settings else None
         if not contents.setting("named", bool):
-            return cls(width, None, counting)
-        features = cls(width, unpack_texts(contents.part("names"), width), counting)
+            return cls(width, None, counting, labels=labels)
+        features = cls(width, unpack_texts(contents.part("names"), width), counting, labels=labels)
         contents.check(len(features._column_of) == width, "a feature's name is repeated")
         return features
+
+
+def _restore_labels(contents: Contents, width: int) -> dict[int, str]:
+    columns = contents.array("columns", np.int32, (None,))
+    contents.check(((columns >= 0) & (columns < width)).all(), "a label belongs to no feature")
+    return dict(zip(columns.tolist(), unpack_texts(contents, len(columns)), strict=True))
 
 
 def _checked_counting(counting: Any) -> dict[str, Any] | None:
