@@ -59,8 +59,7 @@ class Column(NamedTuple):
     @classmethod
     def from_categories(cls, codes: np.ndarray, categories: Any) -> "Column":
         """Encodes a column that is given as positions in a list of categories, with -1 for a missing value."""
-        known = cls.of(categories)
-        return cls(np.append(known.codes, 0), known.values).take(np.asarray(codes, np.intp))
+        return cls.of(categories).take_or_missing(np.asarray(codes, np.intp))._replace(numeric=False)
 
     @classmethod
     def missing(cls, length: int) -> "Column":
@@ -93,6 +92,10 @@ class Column(NamedTuple):
             return self._replace(codes=codes)
         values, renumbered = self.values[used[1:]], np.append(0, np.cumsum(used[1:]))
         return Column(renumbered.astype(code_type(len(values)))[codes], values, self.numeric)
+
+    def take_or_missing(self, rows: np.ndarray) -> "Column":
+        """As `take`, but the row number -1 gives a missing value."""
+        return self._replace(codes=np.insert(self.codes, len(self.codes), 0)).take(rows)
 
     def texts(self) -> np.ndarray:
         """The distinct values as text."""
