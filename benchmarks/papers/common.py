@@ -20,13 +20,13 @@ def mean_error(estimates: np.ndarray, truths: np.ndarray) -> float:
 
 
 def baseline(rows: np.ndarray, dim: int, seed: int) -> np.ndarray:
-    """The rows projected with no feature map. Near the centre of the simplex, js is width/8 times ‖p − q‖²."""
+    """Estimates js from rows projected with no feature map, as width/8·‖p − q‖². That holds for near-uniform rows."""
     shares = (rows / rows.sum(axis=1, keepdims=True)).astype(np.float32)
     return pdist(fit_projection("rademacher", shares, dim, seed).apply(shares), "sqeuclidean") * rows.shape[1] / 8
 
 
 def percent(share: float) -> str:
-    """To two significant digits."""
+    """A share as a percentage with two significant digits."""
     return f"{float(f'{100 * share:.2g}'):,g}%"
 
 

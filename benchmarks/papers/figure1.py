@@ -1,4 +1,4 @@
-"""Figure 1: the error of each step of Algorithm 3 on permuted Cauchy and log-factorial rows."""
+"""Figure 1 of Abdullah et al.: the error of each step of Algorithm 3 on permuted Cauchy and log-factorial rows."""
 
 from functools import cache
 from itertools import product
@@ -36,12 +36,14 @@ class Errors(NamedTuple):
 
 
 def permuted(shape: str, width: int, seed: int) -> np.ndarray:
+    """The paper's test rows: random permutations of one distribution."""
     shares = SHAPES[shape](np.arange(1.0, width + 1))
     return np.random.default_rng(seed).permuted(np.tile(shares / shares.sum(), (ROWS, 1)), axis=1)
 
 
 @cache
 def after_sampling(shape: str, width: int, seed: int, samples: int) -> np.ndarray:
+    """The squared distances of all pairs after the sampled feature map, before any projection."""
     embedding = Embedding("js", feature_map="sampled", map_size=2 * samples, seed=seed)
     columns = embedding.fit_transform(permuted(shape, width, seed)).T
     return sum(pdist(part.T, "sqeuclidean") for part in np.array_split(columns, 1 + len(columns) // 4096))
@@ -62,6 +64,7 @@ def one_run(shape: str, width: int, seed: int, samples: int, dim: int, radius: f
 
 
 def errors(shape: str, width: int, seeds: int, **changed: float) -> Errors:
+    """The errors at the paper's settings, except for those `changed`, averaged over the seeds."""
     settings = {"samples": SAMPLES, "dim": DIM, "radius": RADIUS} | changed
     return Errors(*np.mean([one_run(shape, width, seed, **settings) for seed in range(seeds)], axis=0))
 
@@ -70,8 +73,8 @@ def with_fresh_frequencies(rows: np.ndarray, seed: int) -> float:
     """The error from sampling if every coordinate drew its own s frequencies, where Algorithm 2 shares them."""
     frequencies, _ = spectrum.sampled("js", 2 * SAMPLES * rows.shape[1], seed)
     angles = frequencies.reshape(SAMPLES, -1) * np.log(rows[0] / rows[1])
-    waves = rows[0] + rows[1] - 2 * np.sqrt(rows[0] * rows[1]) * np.cos(angles)
-    return mean_error(spectrum.MASS["js"] * waves.sum() / SAMPLES, js_of_pairs(rows[:2]))
+    squared_gaps = rows[0] + rows[1] - 2 * np.sqrt(rows[0] * rows[1]) * np.cos(angles)
+    return mean_error(spectrum.MASS["js"] * squared_gaps.sum() / SAMPLES, js_of_pairs(rows[:2]))
 
 
 def table_row(shape: str, width: int, seeds: int) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Table 1: the word distributions of five kinds of text, from 6,000 words to 300 columns."""
+"""Table 1 of Abdullah et al.: word distributions of five kinds of text, reduced from 6,000 words to 300 columns."""
 
 import gzip
 from collections import Counter
@@ -44,7 +44,7 @@ def word_counts() -> dict[str, Counter[str]]:
 
 
 def distributions(counts: list[Counter[str]]) -> np.ndarray:
-    """Over the words whose shares of the five texts add up to the most."""
+    """A row of counts for each text, over the words whose shares of the five texts add up to the most."""
     shares: Counter[str] = Counter()
     for text in counts:
         total = text.total()

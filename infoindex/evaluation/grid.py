@@ -1,4 +1,4 @@
-"""Which indexes to build, and how to search each."""
+"""The settings that `infoindex bench` tries: which indexes to build, and how to search each."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -9,7 +9,8 @@ from infoindex.embedding.maps import minimax
 from infoindex.embedding.projections import MAX_DIM, PROJECTIONS
 from infoindex.support import checks
 
-_RERANK_FACTORS = (2, 8)  # times k
+# What is tried for a setting that the user does not give.
+_RERANK_FACTORS = (2, 8)  # multiples of k
 _PROJECTIONS = ("none", "pca", "rademacher")
 _DIMS = (8, 16, 32, 64, 128, 256)
 _LARGER_MAP = 3
@@ -17,7 +18,7 @@ _WIDEST_UNPROJECTED = 1024  # a graph over wider vectors is slow to build, and n
 
 
 class Variant(NamedTuple):
-    """Arguments of `Index.build`."""
+    """One index to build, as arguments of `Index.build`."""
 
     method: str = "auto"
     map_size: int | None = None
@@ -41,7 +42,7 @@ class Grid(NamedTuple):
     reranks: Sequence[int] = ()
 
     def checked(self, k: int) -> "Grid":
-        """This grid with its re-rank depths filled in. A mistake shows now, and not after the first builds."""
+        """Validates the grid before anything is built, and fills in the default re-rank depths."""
         for size in self.map_sizes:
             checks.choice("map_size", str(size), map(str, minimax.SIZES))
         efforts = {checks.integer("effort", effort, 1, checks.MAX_K) for effort in self.efforts}
@@ -67,7 +68,7 @@ class Grid(NamedTuple):
             Variant("hnsw", size, projection, None if projection == "none" else dim)
             for size, projection, dim in product(self.map_sizes or [1], projections, dims)
         ]
-        if not self.map_sizes and lookup(divergence).has_longer_maps:  # what is a larger map worth?
+        if not self.map_sizes and lookup(divergence).has_longer_maps:  # Try one larger map too.
             fitting = (
                 v for v in variants if v.dim == max(dims) or (not v.dim and width * _LARGER_MAP <= _WIDEST_UNPROJECTED)
             )

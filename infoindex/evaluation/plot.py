@@ -1,8 +1,10 @@
-"""Draws recall against speed."""
+"""Plots the results of `infoindex bench`: speed against recall."""
 
 from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from infoindex.errors import require
 from infoindex.hdf5.atomic import replacing
@@ -17,7 +19,7 @@ _MARGIN = 1e-3  # the axis is −log(1 + margin − recall): it stretches high r
 
 
 def check_plot(path: Path) -> str:
-    """The picture's format. Fails before the benchmark runs if it could not be drawn afterwards."""
+    """Returns the image format of `path`. Call it early: it fails if matplotlib is missing or the format unknown."""
     require("matplotlib.figure", "plot", "Drawing a plot")
     return checks.choice("The plot's file extension", path.suffix.removeprefix("."), ("png", "svg", "pdf"))
 
@@ -49,8 +51,6 @@ def _draw(axes: Any, results: "list[Result]") -> None:
 
 
 def _label(axes: Any, report: "Report") -> None:
-    import numpy as np
-
     def stretched(recall: np.ndarray) -> np.ndarray:
         return -np.log(np.maximum(1 + _MARGIN - recall, 1e-9))
 
