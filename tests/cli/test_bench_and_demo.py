@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from infoindex import Corpus, Index, InputError
+from infoindex import Corpus, Index, InputError, pairwise
 from infoindex.evaluation import demo, measures
 from infoindex.evaluation.grid import Grid
 
@@ -70,19 +70,30 @@ def test_bench_names_a_bad_row_by_its_place_in_the_file(run):
     assert run("bench", "bad.npy").refused("row 321")
 
 
-def test_demo(run):
+def test_the_demo_walks_a_graph_and_reports_the_true_recall(run, monkeypatch):
+    words = demo.library_words()
+    monkeypatch.setattr(demo, "library_words", lambda: words)
     outcome = run("demo", "-o", "demo.h5")
-    assert outcome.code == 0 and "recall@10" in outcome.out
-    assert "bz2.open" in outcome.out and "normalvariate" in outcome.out and "smtplib" in outcome.out
-    assert "smtplib" in run("query", "demo.h5", "--text", demo.EXAMPLE_TEXT).out
+    lines = {line.split()[0]: line for line in reversed(outcome.out.splitlines()) if line}
+    assert "sunday" in lines["monday"] and "green" in lines["red"] and "timezone" in lines["utc"]
+
+    index, (items, queries) = Index.open("demo.h5"), demo.split(demo.context_counts(words))
+    assert index.effort_for() and index.info()["projection"] == "pca" and not any(id in index for id in queries.ids)
+    asked, reported = map(float, lines["graph"].split()[1:3])
+    true_last = np.sort(pairwise(queries.matrix, items.matrix))[:, 9:10]
+    assert reported == pytest.approx(np.mean(index.search(queries).divergences <= true_last * (1 + 1e-5)), abs=0.002)
+    assert reported > asked - 0.02
+    assert "sunday" in run(*lines["Next:"].split()[2:]).out
 
 
-def test_docstrings_are_public_and_distinct(tmp_path):
-    with pytest.raises(InputError, match="has none"):
-        demo.docstrings(tmp_path)
-    words = " ".join("abcdefghijkl")
-    (tmp_path / "broken.py").write_text("def (")
-    (tmp_path / "trees.py").write_text(
-        f"class Oak:\n '{words}'\n def grow(self): '{words} m'\n def _rot(self): '{words} n'\ndef ash(): '{words}'"
-    )
-    assert demo.docstrings(tmp_path) == {"trees.Oak": words, "trees.Oak.grow": f"{words} m"}
+def test_the_demo_counts_the_words_near_each_word(monkeypatch):
+    for name, value in {"MIN_COUNT": 2, "STOP_WORDS": 1, "FEATURES": 2, "WINDOW": 1}.items():
+        monkeypatch.setattr(demo, name, value)
+    corpus = demo.context_counts(["the", "oak", "ash", "rare", "oak", "the", "ash", "the", "the"])
+    assert (corpus.ids, corpus.features) == (["the", "oak", "ash"], ["oak", "ash"])
+    assert corpus.matrix.tolist() == [[2, 2], [0, 2], [2, 0]]
+
+
+def test_the_demo_says_when_python_has_no_source(tmp_path):
+    with pytest.raises(InputError, match="lacks it"):
+        demo.library_words(tmp_path)
