@@ -86,7 +86,7 @@ def bounds_are_checked():
 
 
 if __name__ == "__main__":
-    from infoindex.jit.vectors import INSTRUCTIONS
+    from infoindex.jit.cpu import INSTRUCTIONS
 
     folder, everything = Path(sys.argv[1]), bounds_are_checked()
     found = answers(folder, everything)

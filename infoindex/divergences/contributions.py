@@ -14,6 +14,5 @@ def contributions(space: Space, query: Rows, item: Rows) -> tuple[np.ndarray, np
     for side, shares in zip(sides, (p, q), strict=True):
         shares[np.searchsorted(columns, side.columns)] = side.values
     smoothed_width = space.features.width + int((columns >= item.shape[1]).sum())
-    with np.errstate(all="ignore"):
-        terms = np.vectorize(space.divergence.term)(p + space.smoothing, q + space.smoothing)
+    terms = space.divergence.term(p + space.smoothing, q + space.smoothing)
     return columns, terms / (1 + space.smoothing * smoothed_width), p, q

@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
 from infoindex.data.rows import Rows, SparseRows, take, to_dense, to_sparse
 from infoindex.divergences.sums import Measure, sum_rows
-from infoindex.jit import Compiled, by_type, formula, inline, kernel, routine
+from infoindex.jit import Compiled, by_type, formula, inline, kernel, routine, types
 from infoindex.jit.scalars import where
 
 ROUNDING = 1e-5  # the relative error of a computed sum is at most this

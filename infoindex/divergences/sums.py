@@ -9,11 +9,10 @@ from functools import cache
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from numba import types
 
 from infoindex.data.rows import SparseRows
 from infoindex.divergences.record import Divergence
-from infoindex.jit import Compiled, by_type, formula, inline, routine
+from infoindex.jit import Compiled, by_type, formula, inline, routine, types
 from infoindex.jit.pointers import address_of, call_at, first_element, stack_buffer
 from infoindex.jit.scalars import f32, i32
 

@@ -1,4 +1,7 @@
-"""All JIT policy: how a function becomes a kernel, or a step of one.
+"""Turns Python functions into machine code with Numba, and holds every option that Numba is given.
+
+A *kernel* is a compiled function that Python calls. A *step* is a function that kernels call. The decorators here only
+record the function: Numba is imported when a kernel is first called, so importing a module never waits for it.
 
 Kernels are serial and release the GIL; `threads.in_parallel` runs them side by side. Numba's own `parallel=True` aborts
 under concurrent callers or after a fork, depending on its threading layer. Full `fastmath` is never on, because it
@@ -8,82 +11,61 @@ makes every test for NaN or infinity false.
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from numba import extending
-from numba.core.ccallback import CFunc
-
-from infoindex.jit import cache
+from infoindex.jit.lazy import ByType, Intrinsic, Kernel, LazyModule, Step
 
 Compiled = Callable[..., Any]
 
-_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SUMS_IN_ANY_ORDER = {"reassoc", "contract", "nsz"}
+# For use inside `intrinsic` and `by_type` functions. Touching one at a module's top would import Numba.
+types: Any = LazyModule("numba.core.types")
+ir: Any = LazyModule("llvmlite.ir")
+
+_FUSED = ("contract", "nsz")  # a·b + c may be rounded once, and the sign of a zero may be lost
+_REORDERED = (*_FUSED, "reassoc")  # sums may also be added in any order, which lets them vectorise
 
 
-def kernel(function: Callable[..., Any]) -> Compiled:
-    """Compiles a function that Python calls, and caches it on disk. Sums may be reordered, so that they vectorise."""
-    return _cached(numba.njit(fastmath=_SUMS_IN_ANY_ORDER, **_COMMON)(function))
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Compiles a function that Python calls, and caches it on disk. Its sums may be added in any order."""
+    return Kernel(function, fastmath=_REORDERED, allocates=True)
 
 
-def lean_kernel(function: Callable[..., Any]) -> Compiled:
-    """A kernel that allocates nothing, and so need not count references to the arrays that it hands around."""
-    return _cached(numba.njit(fastmath=_SUMS_IN_ANY_ORDER, _nrt=False, **_COMMON)(function))
+def lean_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel that allocates nothing, and so need not count references to the arrays that it passes to its steps."""
+    return Kernel(function, fastmath=_REORDERED)
 
 
-def c_function(function: Callable[..., Any], signature: Any) -> Any:
-    """Compiles a lean kernel that other kernels call by its `.address`. See `pointers.py`."""
-    options = {"fastmath": _SUMS_IN_ANY_ORDER, "error_model": "numpy", "_nrt": False}
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
-    _cached(compiled)
-    compiled.compile()
-    return compiled
+def c_function(function: Callable[..., Any]) -> Kernel:
+    """A lean kernel that other kernels call by its `.address(signature)`, and Python never does."""
+    return Kernel(function, fastmath=_REORDERED, called_by_address=True)
 
 
-def _cached(compiled: Any) -> Compiled:
-    folder = cache.folder(compiled.__wrapped__.__module__)
-    if folder and not numba.config.DISABLE_JIT:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            compiled._cache = cache.KernelCache(compiled.__wrapped__)  # what `enable_caching` does
-        finally:
-            numba.config.CACHE_DIR = usual
-    return compiled
+def inline(function: Callable[..., Any]) -> Step:
+    """A step that is copied into each of its callers. Like every step, it may not allocate."""
+    return Step(function, fastmath=_REORDERED, inlined=True)
 
 
-def specialised(compiled: Any, *examples: Any) -> Compiled:
-    """A kernel for arguments of exactly these types. It spares each call the matching of types, and checks none."""
-    return compiled.compile(tuple(map(numba.typeof, examples)))
+def routine(function: Callable[..., Any]) -> Step:
+    """A step that is too long to copy into every place that calls it."""
+    return Step(function, fastmath=_REORDERED)
 
 
-def inline(function: Callable[..., Any]) -> Compiled:
-    """Compiles a step of a kernel into its callers. It may allocate nothing: it counts no references."""
-    return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, forceinline=True, _nrt=False, **_COMMON)(function)
+def formula(function: Callable[..., Any]) -> Step:
+    """An inlined step whose arithmetic keeps the order in which it is written.
+
+    Called from Python, it runs on whole NumPy arrays, provided that it chooses by `scalars.where` and not by `if`.
+    """
+    return Step(function, fastmath=_FUSED, inlined=True)
 
 
-def routine(function: Callable[..., Any]) -> Compiled:
-    """Like `inline`, for a step that is too long to copy into every place that calls it."""
-    return numba.njit(fastmath=_SUMS_IN_ANY_ORDER, _nrt=False, **_COMMON)(function)
+def intrinsic(define: Callable[..., Any]) -> Intrinsic:
+    """A step written in LLVM IR. `define` gets the argument types, and returns a signature and a code generator."""
+    return Intrinsic(define)
 
 
-def formula(function: Callable[..., Any]) -> Compiled:
-    """Like `inline`, but the arithmetic keeps the order in which it is written."""
-    return numba.njit(fastmath={"contract", "nsz"}, forceinline=True, _nrt=False, **_COMMON)(function)
-
-
-def intrinsic(define: Callable[..., Any]) -> Compiled:
-    """A step written in LLVM's language: `define` gets the types, and returns a signature and what emits the code."""
-    return extending.intrinsic(define)
-
-
-def by_type(choose: Callable[..., Compiled]) -> Compiled:
+def by_type(choose: Callable[..., Compiled]) -> ByType:
     """One name for several steps: `choose` gets the Numba types of the arguments, and returns the step for them."""
+    return ByType(choose)
 
-    def step(*arguments: Any) -> Any:
-        raise TypeError(f"{choose.__name__} can be called only from a kernel.")
 
-    @extending.overload(step, jit_options={"forceinline": True, "_nrt": False, **_COMMON}, strict=False)
-    def _compile(*arguments: Any) -> Callable[..., Any]:
-        chosen = choose(*arguments)
-        return lambda *arguments: chosen(*arguments)
-
-    return step
+def specialised(compiled: Kernel, *examples: Any) -> Compiled:
+    """A kernel for arguments of exactly the examples' types. It checks no types, which makes each call cheaper."""
+    return compiled.specialised(examples)

@@ -1,4 +1,8 @@
-"""Matrix products on one thread. Unlike BLAS, they give a row the same bits whatever batch it comes in."""
+"""Matrix products on one thread. Unlike BLAS, they give a row the same bits whatever batch it comes in.
+
+The right matrix is copied, a few columns at a time, into a contiguous *panel*. A few rows of the left matrix times one
+panel make a *tile* of the result, whose sums stay in vector registers until they are complete.
+"""
 
 import numpy as np
 
@@ -6,26 +10,26 @@ from infoindex.jit import formula, inline, kernel
 from infoindex.jit.memory import aligned_zeros
 from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
 
-TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES  # eight sums in flight keep two multipliers busy, and fit 16 registers
+TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES  # eight vectors of sums keep two multipliers busy, and fit in 16 registers
 
 
 @inline
 def multiply_tile(left: np.ndarray, first: int, panel: np.ndarray, tile: np.ndarray) -> None:
-    """tile = left[first : first + TILE_ROWS] @ panel, for floats, words or pairs. The last row repeats."""
+    """tile = left[first : first + TILE_ROWS] @ panel, for any kind of vector. Rows past the end repeat the last."""
     last = len(left) - 1
     rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
     a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zeros_for(left)
     for i in range(len(panel)):
-        near, far = load(panel, (i, 0)), load(panel, (i, LANES))
+        low, high = load(panel, (i, 0)), load(panel, (i, LANES))
         a, b = load_repeated(left, (rows[0], i)), load_repeated(left, (rows[1], i))
         c, d = load_repeated(left, (rows[2], i)), load_repeated(left, (rows[3], i))
-        a0, a1 = multiply_add(a0, a, near), multiply_add(a1, a, far)
-        b0, b1 = multiply_add(b0, b, near), multiply_add(b1, b, far)
-        c0, c1 = multiply_add(c0, c, near), multiply_add(c1, c, far)
-        d0, d1 = multiply_add(d0, d, near), multiply_add(d1, d, far)
-    for row, (near, far) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
-        store(tile, (row, 0), near)
-        store(tile, (row, LANES), far)
+        a0, a1 = multiply_add(a0, a, low), multiply_add(a1, a, high)
+        b0, b1 = multiply_add(b0, b, low), multiply_add(b1, b, high)
+        c0, c1 = multiply_add(c0, c, low), multiply_add(c1, c, high)
+        d0, d1 = multiply_add(d0, d, low), multiply_add(d1, d, high)
+    for row, (low, high) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
+        store(tile, (row, 0), low)
+        store(tile, (row, LANES), high)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Arrays laid out for the cache."""
+"""Arrays that start on a CPU cache line, and prefetching of their rows."""
 
 import math
 
@@ -9,7 +9,9 @@ from infoindex.jit import inline
 from infoindex.jit.vectors import item_size, prefetch
 
 LINE = 64  # bytes in a cache line
-_PREFETCHED = 16 * LINE  # of a row. The CPU follows a longer one by itself, and asking for it all would stall.
+# Only this many bytes of a row are prefetched. The CPU fetches the rest by itself once the row is being read, and
+# more requests at once would stall it.
+_PREFETCHED = 16 * LINE
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -22,6 +24,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line."""
     copy = aligned_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy
@@ -29,6 +32,7 @@ def aligned(array: np.ndarray) -> np.ndarray:
 
 @inline
 def prefetch_row(table: np.ndarray, row: int) -> None:
+    """Starts to load a row from memory, so that it is there when it is needed."""
     column = 0
     while column < min(table.shape[1], _PREFETCHED // item_size(table)):
         prefetch(table, (row, column))

@@ -7,15 +7,9 @@ Nothing checks an index into a pointer, not even under `NUMBA_BOUNDSCHECK=1`.
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
-from infoindex.jit import c_function, intrinsic
-
-_COMPILED: list[Any] = []  # an address is valid only as long as its function lives
+from infoindex.jit import c_function, intrinsic, ir, types
 
 
 def _loop_signature(number: Any) -> Any:
@@ -24,16 +18,14 @@ def _loop_signature(number: Any) -> Any:
 
 def address_of(loop: Callable[..., float], number: type[np.floating]) -> int:
     """Compiles `loop` for T = `number`, or loads it from the cache, and returns the address for `call_at`."""
-    compiled = c_function(loop, _loop_signature(numba.from_dtype(np.dtype(number))))
-    _COMPILED.append(compiled)
-    return compiled.address
+    return c_function(loop).address(_loop_signature(getattr(types, number.__name__)))
 
 
 @intrinsic
 def call_at(_: Any, address: Any, p: Any, q: Any, count: Any, parameter: Any) -> Any:
     """Calls the loop at `address`. The type of `parameter` says what T it was compiled for."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments[1:]])
         return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), arguments[1:])
 
@@ -54,10 +46,10 @@ def stack_buffer(_: Any, like: Any, size: Any) -> Any:
     if not isinstance(size, types.IntegerLiteral):
         return None
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         with builder.goto_entry_block():
             buffer = builder.alloca(ir.ArrayType(context.get_data_type(like.dtype), size.literal_value))
             buffer.align = 64
-        return cgutils.gep_inbounds(builder, buffer, 0, 0)
+        return builder.gep(buffer, [ir.IntType(32)(0)] * 2, inbounds=True)
 
     return types.CPointer(like.dtype)(like, size), emit

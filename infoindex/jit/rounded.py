@@ -1,8 +1,9 @@
-"""A matrix product in 16-bit integers: twice the products to an instruction of float32, from half the memory.
+"""An approximate matrix product in 16-bit integers, which does twice as much per instruction as float32 does.
 
-Each row on the left and the longest column on the right are scaled to a length of 32,767 and rounded. By Cauchy-Schwarz
-no sum overflows. Unless the roundings all lean one way, which a randomly turned matrix prevents, an entry is off
-by about 10⁻⁵ of the product of those lengths, however wide the rows are.
+Each row on the left, and the longest column on the right, is scaled to a length of 32,767 and rounded to integers. By
+the Cauchy-Schwarz inequality, no sum then overflows an int32. An entry of the result is off by about 10⁻⁵ of the
+product of those two lengths, however wide the rows are. That assumes that the rounding errors do not all have one sign,
+which holds for a randomly rotated matrix.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _SHORTEST = 1e-30  # a shorter row is scaled as if it were this long, so that it
 
 
 class RoundedMatrix(NamedTuple):
-    """`panels[p, i, j]` pairs rows 2i and 2i + 1 of column p·TILE_COLUMNS + j, in multiples of `unit`."""
+    """A matrix in int16 multiples of `unit`. `panels[p, i, j]` has rows 2i and 2i + 1 of column p·TILE_COLUMNS + j."""
 
     panels: np.ndarray
     unit: float
@@ -32,9 +33,9 @@ class RoundedMatrix(NamedTuple):
         squares = np.einsum("ij,ij->j", matrix, matrix, dtype=np.float64)
         unit = max(float(np.sqrt(squares.max(initial=0))), _SHORTEST) / _LENGTH
         pairs, panels = -(-rows // 2), -(-columns // TILE_COLUMNS)
-        whole = np.zeros((2 * pairs, panels * TILE_COLUMNS), np.int16)
-        whole[:rows, :columns] = np.rint(matrix / f32(unit))
-        paired = aligned(whole.reshape(pairs, 2, panels, TILE_COLUMNS).transpose(2, 0, 3, 1))
+        integers = np.zeros((2 * pairs, panels * TILE_COLUMNS), np.int16)
+        integers[:rows, :columns] = np.rint(matrix / f32(unit))
+        paired = aligned(integers.reshape(pairs, 2, panels, TILE_COLUMNS).transpose(2, 0, 3, 1))
         return cls(paired.view(np.uint32)[..., 0], unit, columns)
 
 
@@ -54,12 +55,12 @@ def _round_row(row: np.ndarray, centre: np.ndarray, out: np.ndarray) -> float:
 @inline
 def _multiply_row(left: np.ndarray, panel: np.ndarray, tile: np.ndarray) -> None:
     """The first row of `multiply_tile`, for a quarter of the work."""
-    near = far = zeros_for(left)
+    low = high = zeros_for(left)
     for i in range(len(panel)):
         pair = load_repeated(left, (0, i))
-        near, far = multiply_add(near, pair, load(panel, (i, 0))), multiply_add(far, pair, load(panel, (i, LANES)))
-    store(tile, (0, 0), near)
-    store(tile, (0, LANES), far)
+        low, high = multiply_add(low, pair, load(panel, (i, 0))), multiply_add(high, pair, load(panel, (i, LANES)))
+    store(tile, (0, 0), low)
+    store(tile, (0, LANES), high)
 
 
 @inline
@@ -79,9 +80,11 @@ def _multiply_pairs(left: np.ndarray, units: np.ndarray, panels: np.ndarray, til
 @kernel
 def multiply_rounded(rows: np.ndarray, centre: np.ndarray, matrix: RoundedMatrix) -> np.ndarray:
     """About (rows - centre) @ matrix. A row gets the same bits whatever batch it comes in."""
-    whole, units = np.zeros((len(rows), 2 * matrix.panels.shape[1]), np.int16), np.empty(len(rows), np.float32)
+    integers = np.zeros((len(rows), 2 * matrix.panels.shape[1]), np.int16)
+    units = np.empty(len(rows), np.float32)
     for row in range(len(rows)):
-        units[row] = _round_row(rows[row], centre, whole[row]) * matrix.unit
+        units[row] = _round_row(rows[row], centre, integers[row]) * matrix.unit
     out = np.empty((len(rows), matrix.columns), np.float32)
-    _multiply_pairs(whole.view(np.uint32), units, matrix.panels, np.empty((TILE_ROWS, TILE_COLUMNS), np.uint32), out)
+    tile = np.empty((TILE_ROWS, TILE_COLUMNS), np.uint32)
+    _multiply_pairs(integers.view(np.uint32), units, matrix.panels, tile, out)
     return out

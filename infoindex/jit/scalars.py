@@ -1,43 +1,69 @@
-"""Bit casts, and logarithms that vectorise: Numba's own stay scalar."""
+"""Arithmetic on single numbers inside kernels: bit casts, branch-free choices, and logarithms that vectorise.
+
+Numba's own logarithm stays a scalar call. All but `lowest_bit` also take NumPy arrays, so formulas can run on those.
+"""
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
-from infoindex.jit import formula, intrinsic
+from infoindex.jit import cpu, formula, intrinsic, ir, types
 
 f32, i32 = np.float32, np.int32
-_INTEGER_OF = {types.float32: types.int32, types.float64: types.int64}
-_FLOAT_OF = {integer: real for real, integer in _INTEGER_OF.items()}
 
 
-def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
 @intrinsic
 def float_bits(_: Any, number: Any) -> Any:
-    """The bits of a float, as an integer of the same size. For numbers from 0 up, they sort alike."""
-    return _INTEGER_OF[number](number), _reinterpret
+    """The bits of a float, as an integer of the same size. Floats from 0 up sort in the same order as their bits."""
+    return {types.float32: types.int32, types.float64: types.int64}[number](number), _reinterpret
 
 
 @intrinsic
 def bits_float(_: Any, bits: Any) -> Any:
-    return _FLOAT_OF[bits](bits), _reinterpret
+    """The inverse of `float_bits`."""
+    return {types.int32: types.float32, types.int64: types.float64}[bits](bits), _reinterpret
 
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """The position of the lowest bit that is set."""
     return types.int64(types.int64), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(0))
 
 
-@formula
-def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`np.where` for single numbers."""
-    return chosen if condition else otherwise
+@intrinsic
+def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`if_true if condition else if_false`, in a form that also works on arrays. Both sides are computed."""
+    kind = typing.unify_types(types.unliteral(if_true), types.unliteral(if_false))
+    return kind(types.boolean, kind, kind), lambda c, b, s, a: b.select(*a)
+
+
+@intrinsic
+def fma(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left·right + addend, rounded once if the CPU can. In float32, a kernel and NumPy get the same bits from it."""
+    kind = typing.unify_types(left, right, addend)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        real = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3))
+        return builder.call(function, arguments)
+
+    return kind(kind, kind, kind), emit
+
+
+float_bits.on_arrays(lambda number: np.asarray(number).view(f"i{np.asarray(number).itemsize}"))
+bits_float.on_arrays(lambda bits: np.asarray(bits).view(f"f{np.asarray(bits).itemsize}"))
+where.on_arrays(np.where)
+
+
+@fma.on_arrays
+def _fma_on_arrays(left: Any, right: Any, addend: Any) -> Any:
+    if cpu.HAS_FMA and np.result_type(left, right, addend) == f32:
+        return f32(np.multiply(left, right, dtype=np.float64) + addend)  # float64 holds the product exactly
+    return left * right + addend
 
 
 @formula
@@ -53,11 +79,11 @@ def log32(x: np.float32) -> np.float32:
 @formula
 def log64(x: float) -> float:
     """ln x to about 1e-15 for x > 0: 2·artanh(s), s = (m-1)/(m+1), for a mantissa m in [1/√2, √2)."""
-    tiny = x < 1e-290
-    bits = float_bits(x * 2.0**100 if tiny else x) - 0x3FE6A09E667F3BCD
+    tiny = x < 1e-290  # such a number may be subnormal, so it is scaled up first
+    bits = float_bits(where(tiny, x * 2.0**100, x)) - 0x3FE6A09E667F3BCD
     m = bits_float((bits & 0xFFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD)
     s = (m - 1) / (m + 1)
-    return (np.float64(i32(bits >> 52)) - (100.0 if tiny else 0.0)) * 0.6931471805599453 + 2 * (s + artanh_rest(s))
+    return (np.float64(i32(bits >> 52)) - where(tiny, 100.0, 0.0)) * 0.6931471805599453 + 2 * (s + artanh_rest(s))
 
 
 @formula

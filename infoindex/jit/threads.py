@@ -25,8 +25,9 @@ def in_parallel(
 ) -> list[T]:
     """Calls `work` on each block of `range(count)`, and returns the results in order.
 
-    The calling thread is one of the workers: only waiting, it would be woken for every block, and take a core from
-    them. Ctrl-C takes effect between blocks. The others end with the call, so a fork never inherits a dead pool.
+    The calling thread is one of the workers. If it only waited, it would be woken after every block and take a core
+    from the others. Ctrl-C takes effect between blocks. The other threads end with the call, so a forked process never
+    inherits a pool whose threads are gone.
     """
     parts = [slice(start, min(start + block, count)) for start in range(0, count, block)]
     waiting, results, finished = deque(enumerate(parts)), {}, deque[int]()
@@ -55,7 +56,7 @@ def in_parallel(
 
 
 def _drained(queue: deque[T]) -> Iterator[T]:
-    """Takes from a queue that other threads take from too."""
+    """Yields items until the queue is empty. Other threads may take from it at the same time."""
     with suppress(IndexError):
         while True:
             yield queue.popleft()

@@ -1,40 +1,31 @@
 """Vector registers as values inside kernels, for the loops that the compiler cannot vectorise alone.
 
-A vector holds `LANES` float32 numbers, int32 words or uint32 pairs. Only `multiply_add` on words differs by CPU, and
-its three forms give the same sums. Arrays are C-contiguous and indexed by tuples; `NUMBA_BOUNDSCHECK=1` checks every
-lane.
+A vector has `LANES` lanes of 32 bits, and is one of three kinds, according to the array that it was loaded from:
+
+- *floats*: a float32 in each lane;
+- *words*: an int32 in each lane, which `multiply_add` reads as four bytes;
+- *pairs*: a uint32 in each lane, which `multiply_add` reads as two int16.
+
+Only `multiply_add` on words differs by CPU, and its three forms give the same sums. Arrays must be C-contiguous and are
+indexed by tuples. With `NUMBA_BOUNDSCHECK=1`, every lane is checked.
+
+Each function here is an intrinsic. It gets the types of its arguments, and returns a signature and a function that
+emits LLVM IR. In the one-line ones, `c, b, s, a` are Numba's context, the IR builder, the signature and the arguments.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any
+from __future__ import annotations
 
-from llvmlite import binding, ir
-from numba import config, types
-from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from typing import Any, TypeAlias
 
-from infoindex.jit import intrinsic
+from infoindex.jit import intrinsic, ir, types
+from infoindex.jit.cpu import LANES
+from infoindex.jit.lazy import LazyModule
 
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-_HAS = {name[1:] for name in _FEATURES.split(",") if name.startswith("+")} if config.ENABLE_AVX else set()
-INSTRUCTIONS = "AVX-512" if {"avx512vnni", "avx512bw"} <= _HAS else "AVX2" if "avx2" in _HAS else "portable"
-LANES = 16 if INSTRUCTIONS == "AVX-512" else 8
+Vector: TypeAlias = Any  # for annotations. The Numba type is in vector_type.py.
 
-
-class Vector(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
-
-
-FLOATS, WORDS, PAIRS = Vector(types.float32), Vector(types.int32), Vector(types.uint32)
+binding: Any = LazyModule("llvmlite.binding")
+cgutils: Any = LazyModule("numba.core.cgutils")
+kinds: Any = LazyModule("infoindex.jit.vector_type")
 
 
 def _integers(bits: int, lanes: int) -> ir.VectorType:
@@ -46,13 +37,8 @@ def _call(builder: Any, name: str, result: ir.Type, *arguments: ir.Value) -> ir.
     return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
-def _pick(builder: Any, vector: ir.Value, lanes: list[int]) -> ir.Value:
+def _shuffle(builder: Any, vector: ir.Value, lanes: list[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector, _integers(32, len(lanes))(lanes))
-
-
-def _repeat(builder: Any, value: ir.Value) -> ir.Value:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, ir.IntType(32)(0))
-    return _pick(builder, first, [0] * LANES)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> ir.Value:
@@ -71,7 +57,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, lanes: 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The `LANES` elements from `array[index]` on."""
-    return Vector(array.dtype)(array, index), lambda c, b, s, a: b.load(_pointer(c, b, s, a, LANES), align=4)
+    return kinds.Vector(array.dtype)(array, index), lambda c, b, s, a: b.load(_pointer(c, b, s, a, LANES), align=4)
 
 
 @intrinsic
@@ -79,7 +65,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments, LANES), align=4)
 
-    return types.void(array, index, Vector(array.dtype)), emit
+    return types.void(array, index, kinds.Vector(array.dtype)), emit
 
 
 @intrinsic
@@ -87,22 +73,24 @@ def load_repeated(_: Any, array: Any, index: Any) -> Any:
     """`array[index]` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        return _pick(builder, builder.load(_pointer(context, builder, signature, arguments, 1), align=4), [0] * LANES)
+        single = builder.load(_pointer(context, builder, signature, arguments, 1), align=4)
+        return _shuffle(builder, single, [0] * LANES)
 
-    return Vector(array.dtype)(array, index), emit
+    return kinds.Vector(array.dtype)(array, index), emit
 
 
 @intrinsic
 def repeated(_: Any, number: Any) -> Any:
     """`number` in every lane."""
-    return Vector(number)(number), lambda c, b, s, a: _repeat(b, a[0])
+    return kinds.Vector(number)(number), lambda c, b, s, a: kinds.broadcast(b, a[0])
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Starts to bring the cache line of `array[index]` into the second-level cache.
 
-    The first level can wait for fewer lines at a time, which halves a walk's speed where memory is slow.
+    The first-level cache can have fewer requests in flight. Prefetching into it halves the speed of a graph search
+    where memory is slow.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -122,30 +110,33 @@ def item_size(_: Any, array: Any) -> Any:
 @intrinsic
 def zeros_for(_: Any, array: Any) -> Any:
     """A vector of zeros of the array's type."""
-    return Vector(array.dtype)(array), lambda c, b, s, a: c.get_value_type(s.return_type)(None)
+    return kinds.Vector(array.dtype)(array), lambda c, b, s, a: c.get_value_type(s.return_type)(None)
 
 
-def _add_byte_products(builder: Any, total: ir.Value, levels: ir.Value, weights: ir.Value) -> ir.Value:
-    if INSTRUCTIONS == "AVX-512":
-        if binding.llvm_version_info[0] >= 22:  # the operands were declared as words before
+def _add_byte_products(context: Any, builder: Any, total: ir.Value, levels: ir.Value, weights: ir.Value) -> ir.Value:
+    """With one instruction on AVX-512, three on AVX2, and plain arithmetic on any other CPU."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    if LANES == 16 and "+avx512vnni" in features:
+        if binding.llvm_version_info[0] >= 22:  # earlier versions declare the operands as int32
             levels, weights = (builder.bitcast(words, _integers(8, 4 * LANES)) for words in (levels, weights))
         return _call(builder, "llvm.x86.avx512.vpdpbusd.512", total.type, total, levels, weights)
     levels, weights = (builder.bitcast(words, _integers(8, 4 * LANES)) for words in (levels, weights))
-    if INSTRUCTIONS == "AVX2":  # two products of a 7-bit level and a signed byte fit 16 bits
+    if LANES == 8 and "+avx2" in features:  # two products of a 7-bit level and a signed byte fit 16 bits
         pairs = _call(builder, "llvm.x86.avx2.pmadd.ub.sw", _integers(16, 16), levels, weights)
         return builder.add(total, _call(builder, "llvm.x86.avx2.pmadd.wd", total.type, pairs, pairs.type([1] * 16)))
     products = builder.mul(*(builder.sext(side, _integers(16, 4 * LANES)) for side in (levels, weights)))
     for byte in range(4):
-        part = _pick(builder, products, list(range(byte, 4 * LANES, 4)))
+        part = _shuffle(builder, products, list(range(byte, 4 * LANES, 4)))
         total = builder.add(total, builder.sext(part, total.type))
     return total
 
 
 def _add_pair_products(builder: Any, total: ir.Value, left: ir.Value, right: ir.Value) -> ir.Value:
-    """In the form that LLVM turns into one instruction, where the CPU has it."""
+    """Written in the form that LLVM turns into one instruction (pmaddwd), where the CPU has it."""
     halves = (builder.bitcast(pairs, _integers(16, 2 * LANES)) for pairs in (left, right))
     products = builder.mul(*(builder.sext(side, _integers(32, 2 * LANES)) for side in halves))
-    return builder.add(total, builder.add(*(_pick(builder, products, list(range(i, 2 * LANES, 2))) for i in (0, 1))))
+    even, odd = (_shuffle(builder, products, list(range(first, 2 * LANES, 2))) for first in (0, 1))
+    return builder.add(total, builder.add(even, odd))
 
 
 @intrinsic
@@ -156,9 +147,9 @@ def multiply_add(_: Any, total: Any, left: Any, right: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        if total == WORDS:
-            return _add_byte_products(builder, *arguments)
-        if total == PAIRS:
+        if total == kinds.WORDS:
+            return _add_byte_products(context, builder, *arguments)
+        if total == kinds.PAIRS:
             return _add_pair_products(builder, *arguments)
         return _call(builder, f"llvm.fmuladd.v{LANES}f32", arguments[0].type, *arguments[1:], arguments[0])
 
@@ -167,7 +158,9 @@ def multiply_add(_: Any, total: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def add_lanes(_: Any, words: Any) -> Any:
-    return types.int32(WORDS), lambda c, b, s, a: _call(b, f"llvm.vector.reduce.add.v{LANES}i32", ir.IntType(32), *a)
+    """The sum of a vector's lanes."""
+    name = f"llvm.vector.reduce.add.v{LANES}i32"
+    return types.int32(kinds.WORDS), lambda c, b, s, a: _call(b, name, ir.IntType(32), *a)
 
 
 def _fold(builder: Any, left: ir.Value, right: ir.Value, step: int) -> ir.Value:
@@ -190,12 +183,13 @@ def add_lanes_of_each(_: Any, words: Any, index: Any) -> Any:
             vectors = [_fold(builder, left, right, step) for left, right in pairs]
         return vectors[0]
 
-    return WORDS(words, index), emit
+    return kinds.WORDS(words, index), emit
 
 
 @intrinsic
 def to_floats(_: Any, words: Any) -> Any:
-    return FLOATS(WORDS), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(FLOATS))
+    """Each int32 lane as a float32."""
+    return kinds.FLOATS(kinds.WORDS), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(kinds.FLOATS))
 
 
 @intrinsic
@@ -206,33 +200,15 @@ def lanes_at_most(_: Any, left: Any, right: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_unordered("<=", *arguments), ir.IntType(LANES))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(FLOATS, FLOATS), emit
+    return types.int64(kinds.FLOATS, kinds.FLOATS), emit
 
 
 @intrinsic
 def top_bits(_: Any, words: Any) -> Any:
-    """The top bits of the first 32 bytes, as one word."""
+    """The highest bit of each of the vector's first 32 bytes, gathered into one int32."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        first = _pick(builder, builder.bitcast(arguments[0], _integers(8, 4 * LANES)), list(range(32)))
+        first = _shuffle(builder, builder.bitcast(arguments[0], _integers(8, 4 * LANES)), list(range(32)))
         return builder.bitcast(builder.icmp_signed("<", first, first.type(None)), ir.IntType(32))
 
-    return types.int32(WORDS), emit
-
-
-def _define(operation: Callable[..., Any], instruction: str, vector: Vector, number: type[types.Number]) -> None:
-    """Lets `words & number` and the like act on every lane."""
-
-    @type_callable(operation)
-    def _type(context: Any) -> Any:
-        return lambda left, right: vector if left == vector and isinstance(right, number) else None
-
-    @lower_builtin(operation, Vector, number)
-    def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        right = context.cast(builder, arguments[1], signature.args[1], vector.dtype)
-        return getattr(builder, instruction)(arguments[0], _repeat(builder, right))
-
-
-_define(operator.and_, "and_", WORDS, types.Integer)
-_define(operator.rshift, "lshr", WORDS, types.Integer)
-_define(operator.add, "fadd", FLOATS, types.Float)
+    return types.int32(kinds.WORDS), emit

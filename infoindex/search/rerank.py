@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from infoindex.data.rows import Rows, SparseRows
 from infoindex.divergences.exact import Queries, exact
 from infoindex.divergences.record import Divergence
 from infoindex.divergences.sums import Measure
-from infoindex.jit import Compiled, by_type, inline, lean_kernel
+from infoindex.jit import Compiled, by_type, inline, lean_kernel, types
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.vectors import prefetch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK, offer

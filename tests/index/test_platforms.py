@@ -78,7 +78,7 @@ def installed(tmp_path):
 
 
 def result_and_cache_hits(package, user_cache):
-    code = "from infoindex.outer import run; print(run(), sum(run.stats.cache_hits.values()))"
+    code = "from infoindex.outer import run; print(run(), sum(run.compiled.stats.cache_hits.values()))"
     return python("-B", "-c", code, cwd=package.parent, NUMBA_CACHE_DIR="", XDG_CACHE_HOME=str(user_cache))
 
 
@@ -93,4 +93,4 @@ def test_a_read_only_installation_caches_elsewhere_or_not_at_all(installed, tmp_
     blocked.touch()  # unlike permissions, a file in the folder's place stops root too
     assert result_and_cache_hits(installed, blocked) == "1 0"
     assert result_and_cache_hits(installed, tmp_path / "user") == "1 0"
-    assert list((tmp_path / "user").rglob("outer.*.nbc"))
+    assert list((tmp_path / "user").rglob("*outer.run-*.pickle"))

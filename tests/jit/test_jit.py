@@ -60,11 +60,16 @@ def test_adding_the_lanes_of_many_vectors_keeps_their_order():
     np.testing.assert_array_equal(out, words[1:].sum(axis=1))
 
 
-def test_logarithms():
+def compiled(formula):
+    return numba.njit(lambda numbers: np.array([formula(x) for x in numbers]))
+
+
+@pytest.mark.parametrize("compiled", [compiled, lambda formula: formula], ids=["compiled", "on arrays"])
+def test_logarithms(compiled):
     narrow = np.geomspace(1e-37, 1e3, 5001).astype("f4")
-    np.testing.assert_allclose([scalars.log32(x) for x in narrow], np.log(narrow.astype("f8")), rtol=2e-6)
+    np.testing.assert_allclose(compiled(scalars.log32)(narrow), np.log(narrow.astype("f8")), rtol=2e-6)
     wide = np.geomspace(5e-324, 1e300, 5001)
-    np.testing.assert_allclose([scalars.log64(x) for x in wide], np.log(wide), rtol=1e-15)
+    np.testing.assert_allclose(compiled(scalars.log64)(wide), np.log(wide), rtol=1e-15)
 
 
 def test_aligned_arrays_start_on_a_cache_line():
