@@ -1,5 +1,9 @@
 import hypothesis
 
+from infoindex.jit import small_jobs
+
+small_jobs.use_kernels()  # the tests' tables are small. tests/jit/test_small_jobs.py compares NumPy with the kernels.
+
 # The first example may wait for a kernel to compile, and every run must try the same examples.
 hypothesis.settings.register_profile(
     "repeatable", derandomize=True, database=None, deadline=None, suppress_health_check=list(hypothesis.HealthCheck)

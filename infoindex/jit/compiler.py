@@ -11,7 +11,7 @@ import numba
 from numba import extending
 from numba.core import event
 
-from infoindex.jit import cache, internals, vector_type
+from infoindex.jit import cache, internals, small_jobs, vector_type
 from infoindex.jit.fingerprint import fingerprint
 from infoindex.jit.lazy import ByType, Function, Intrinsic, Kernel
 
@@ -142,5 +142,6 @@ def _will_be_cached() -> bool:
     return internals.is_usable() and cache.writable_folder() is not None
 
 
+small_jobs.use_kernels()
 vector_type.define_operators()
 event.register("numba:compile", _WhileCompiling())
