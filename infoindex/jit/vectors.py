@@ -189,7 +189,7 @@ def add_lanes_of_each(_: Any, words: Any, index: Any) -> Any:
 @intrinsic
 def to_floats(_: Any, words: Any) -> Any:
     """Each int32 lane as a float32."""
-    return kinds.FLOATS(kinds.WORDS), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(kinds.FLOATS))
+    return kinds.FLOATS(words), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(kinds.FLOATS))
 
 
 @intrinsic

@@ -17,7 +17,7 @@ WAYS.remove(("postings", "mahalanobis"))
 @pytest.fixture
 def bounded(monkeypatch):
     """Closes the way that evaluates every row where that is cheaper. It would pass whatever the bounds."""
-    monkeypatch.setattr("infoindex.search.exact.exact_search.Exhaustive.is_direct", lambda *_: False)
+    monkeypatch.setattr("infoindex.search.exact.exact_search.ExactSearch.is_direct", lambda *_: False)
 
 
 def assert_within(results, truth, radius, name):
