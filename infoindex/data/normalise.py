@@ -8,19 +8,53 @@ from numpy.typing import DTypeLike
 from infoindex.data.corpus import Corpus
 from infoindex.data.rows import Rows, SparseRows
 from infoindex.errors import InputError
-from infoindex.jit import formula, inline, kernel
+from infoindex.jit import formula, inline, kernel, small_jobs
+from infoindex.jit.lazy import Kernel
+from infoindex.jit.scalars import where
+from infoindex.jit.vectors import item_size
 from infoindex.support import checks
 
 _BLOCK = 1 << 20  # entries that are converted to floats at a time, which bounds the temporary copy
 _NAMED = 4  # how many other empty rows an error message names
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
 _LARGEST_COORDINATE = 1e150  # its square still fits a float64
+_NUMPY_SECONDS = 3e-9  # for each entry, beyond what a kernel takes
 
 
 @formula
 def _share(entry: float, unit: float, total: float) -> float:
     """An entry's share. Dividing, unlike multiplying by 1 / total, gives proportional rows equal shares."""
     return abs(np.float64(entry)) * unit / total
+
+
+@formula
+def _unit(total: float) -> float:
+    """A power of two that brings a sum into range. Multiplying by it rounds nothing."""
+    return where(total <= 1e-280, 2.0**200, where(total < 1e280, 1.0, 2.0**-200))
+
+
+@formula
+def _split(entry: float, total: float) -> tuple[float, float]:
+    """An entry as a coarse part and a tiny rest. The coarse parts of a row add up exactly, in any order.
+
+    So the sum, and with it each float64 share, is the same on every CPU and in NumPy. `total` need only be roughly right.
+    """
+    coarse = (entry + 2 * total) - 2 * total
+    return coarse, entry - coarse
+
+
+@inline
+def _precise_total(row: np.ndarray, unit: float, total: float) -> float:
+    coarse = rest = 0.0
+    for i in range(len(row)):
+        parts = _split(_share(row[i], unit, 1.0), total)
+        coarse, rest = coarse + parts[0], rest + parts[1]
+    return _joined(coarse, rest)
+
+
+@formula
+def _joined(coarse: float, rest: float) -> float:
+    return coarse + rest  # in a formula, so that the compiler does not merge the two sums
 
 
 @inline
@@ -36,11 +70,12 @@ def _total(row: np.ndarray, unit: float) -> tuple[float, bool]:
 @inline
 def _scale_row(row: np.ndarray, out: np.ndarray) -> bool:
     """Writes row / sum(row), and says whether the row was a valid one."""
-    unit = 1.0
-    total, negative = _total(row, unit)
-    if not 1e-280 < total < 1e280:  # a power of two brings the sum into range and rounds nothing
-        unit = 2.0**200 if total < 1 else 2.0**-200
+    total, negative = _total(row, 1.0)
+    unit = _unit(total)
+    if unit != 1:
         total, negative = _total(row, unit)
+    if item_size(out) == 8:
+        total = _precise_total(row, unit, total)
     for i in range(len(row)):
         out[i] = _share(row[i], unit, total)
     return not negative and 0 < total < np.inf
@@ -63,6 +98,36 @@ def _scale_sparse(starts: np.ndarray, values: np.ndarray, out: np.ndarray) -> in
     return -1
 
 
+def _scale_in_numpy(starts: np.ndarray, values: np.ndarray, out: np.ndarray) -> int:
+    """What `_scale_sparse` does, for a small job."""
+    sizes = np.diff(starts)
+
+    def sums(entries: np.ndarray) -> np.ndarray:
+        totals = np.zeros(len(sizes))
+        totals[sizes > 0] = np.add.reduceat(entries, starts[:-1][sizes > 0], dtype=np.float64)
+        return totals
+
+    with np.errstate(all="ignore"):
+        totals, units = sums(values), 1.0
+        if (_unit(totals) != 1).any():
+            units = np.repeat(_unit(totals), sizes)
+            totals = sums(_share(values, units, 1.0))
+        if out.itemsize == 8:
+            totals = _joined(*map(sums, _split(_share(values, units, 1.0), np.repeat(totals, sizes))))
+        out[:] = _share(values, units, np.repeat(totals, sizes))
+    valid = (totals > 0) & (totals < np.inf)
+    valid[np.searchsorted(starts, np.flatnonzero(values < 0), "right") - 1] = False
+    return -1 if valid.all() else int(valid.argmin())
+
+
+def _scale_dense_in_numpy(rows: np.ndarray, out: np.ndarray) -> int:
+    return _scale_in_numpy(np.arange(len(rows) + 1) * rows.shape[1], rows.ravel(), out.ravel())
+
+
+def _is_small(scale: Kernel, entries: int) -> bool:
+    return small_jobs.is_small(scale, 5e-5 + _NUMPY_SECONDS * entries, counts_as_call=False)
+
+
 def distributions(corpus: Corpus, dtype: DTypeLike = np.float32) -> Rows:
     """A fresh copy of the rows of `as_corpus(...)`, each scaled to sum 1. Sparse rows stay sparse."""
     matrix = corpus.matrix
@@ -70,8 +135,9 @@ def distributions(corpus: Corpus, dtype: DTypeLike = np.float32) -> Rows:
         return _sparse_distributions(corpus, dtype)
     out = _allocate(matrix.shape, dtype)
     step = max(1, _BLOCK // matrix.shape[1])
+    scale = _scale_dense_in_numpy if _is_small(scale_dense, matrix.size) else scale_dense
     for start in range(0, len(matrix), step):
-        bad = scale_dense(_as_floats(matrix[start : start + step]), out[start : start + step])
+        bad = scale(_as_floats(matrix[start : start + step]), out[start : start + step])
         if bad >= 0:
             _refuse(corpus, start + bad, np.arange(matrix.shape[1]), matrix[start + bad])
     return out
@@ -79,7 +145,7 @@ def distributions(corpus: Corpus, dtype: DTypeLike = np.float32) -> Rows:
 
 def few_distributions(array: np.ndarray, dtype: DTypeLike) -> np.ndarray | None:
     """What `distributions` gives for a row or a small table, in less time. None for anything else, or if invalid."""
-    if array.ndim > 2 or array.size > _BLOCK or array.dtype.kind not in "iuf":
+    if array.ndim > 2 or array.size > _BLOCK or array.dtype.kind not in "iuf" or small_jobs.possible():
         return None
     table = _as_floats(array[None] if array.ndim == 1 else array)
     out = np.empty(table.shape, dtype)
@@ -141,7 +207,8 @@ def _sparse_distributions(corpus: Corpus, dtype: DTypeLike) -> SparseRows:
     raw = _canonical(corpus.matrix)
     starts, columns = raw.indptr.astype(np.int64), raw.indices.astype(np.int32, copy=False)
     values = np.empty(len(raw.data), dtype)
-    bad = _scale_sparse(starts, raw.data, values)
+    scale = _scale_in_numpy if _is_small(_scale_sparse, len(values)) else _scale_sparse
+    bad = scale(starts, raw.data, values)
     if bad >= 0:
         span = slice(starts[bad], starts[bad + 1])
         _refuse(corpus, bad, columns[span], raw.data[span])

@@ -9,6 +9,7 @@ from infoindex.divergences.sums import Measure, sum_rows
 from infoindex.jit import Compiled, by_type, formula, inline, kernel, routine, types
 from infoindex.jit.scalars import where
 
+FAR = 0.5  # from this sum on, 1 − sum is added up from the divergence's `complement` terms
 ROUNDING = 1e-5  # the relative error of a computed sum is at most this
 
 
@@ -57,7 +58,7 @@ def exact(queries: Queries, query: int, rows: Rows, item: int) -> float:
     """The divergence of `queries.rows[query]` from `rows[item]`."""
     measure = queries.measure
     total = (sum_rows(measure, measure.terms, queries.rows, query, rows, item) + queries.unseen[query]) * measure.scale
-    if measure.complement and total < 0.5:
+    if measure.complement and total < FAR:
         total = -np.log1p(-total)
     elif measure.complement:
         total = -np.log(sum_rows(measure, measure.complement, queries.rows, query, rows, item))

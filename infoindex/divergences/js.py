@@ -8,7 +8,7 @@ import numpy as np
 from infoindex.divergences import kl
 from infoindex.divergences.record import Divergence
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32, where
+from infoindex.jit.scalars import f32, fma, where
 
 
 @formula
@@ -22,15 +22,17 @@ def term32(p: np.float32, q: np.float32) -> np.float32:
     """The term to 4e-6 relative, with no logarithm. Nothing cancels, however close p and q are.
 
     With u = (p-q)/(p+q), the term is ¼(p+q)·[(1+u)ln(1+u) + (1-u)ln(1-u)] = (p+q)·u²·s(r), where r = 1 - u².
-    The polynomials are a minimax fit of s(r) = ½ln 2 - r·P(r)/Q(r).
+    The polynomials are a minimax fit of s(r) = ½ln 2 - r·P(r)/Q(r). Each multiply-add is spelled out, so that NumPy
+    rounds as a kernel does.
     """
-    u = (p - q) / where(p + q > f32(1e-37), p + q, f32(1e-37))
-    r = f32(1) - u * u
-    above = f32(0.055549052) + r * (f32(0.33165644) + r * f32(0.2268518))
-    above = f32(4.5372987e-10) + r * (f32(3.203284e-06) + r * (f32(0.0012732082) + r * above))
-    below = f32(0.1470774) + r * (f32(1.6999097) + r * (f32(3.5226108) + r))
-    below = f32(3.3384899e-10) + r * (f32(3.534914e-06) + r * (f32(0.0020909178) + r * below))
-    return (p + q) * (u * u) * (f32(0.34657359) - r * (above / below))
+    total = p + q
+    u = (p - q) / where(total > f32(1e-37), total, f32(1e-37))
+    r = fma(-u, u, f32(1))
+    above = fma(r, fma(r, f32(0.2268518), f32(0.33165644)), f32(0.055549052))
+    above = fma(r, fma(r, fma(r, above, f32(0.0012732082)), f32(3.203284e-06)), f32(4.5372987e-10))
+    below = fma(r, fma(r, f32(3.5226108) + r, f32(1.6999097)), f32(0.1470774))
+    below = fma(r, fma(r, fma(r, below, f32(0.0020909178)), f32(3.534914e-06)), f32(3.3384899e-10))
+    return total * (u * u) * fma(-r, above / below, f32(0.34657359))
 
 
 JS = Divergence(

@@ -14,7 +14,7 @@ from infoindex.divergences.record import Divergence
 from infoindex.errors import InputError
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import formula
-from infoindex.jit.matmul import multiply_rows
+from infoindex.jit.matmul import multiply_by_rows
 from infoindex.support import checks
 
 _LARGEST = 1e150  # the largest whitened coordinate whose square still fits a float64
@@ -56,8 +56,7 @@ class Whitening:
         return cls(centre, np.ascontiguousarray(factor) if factor.size else np.zeros((width, 1)))
 
     def apply(self, points: np.ndarray) -> np.ndarray:
-        whitened = np.zeros((len(points), self.factor.shape[1]))
-        multiply_rows(points - self.centre, self.factor, whitened)
+        whitened = multiply_by_rows(points - self.centre, self.factor)
         usable = (np.abs(whitened) <= _LARGEST).all(axis=1)
         if not usable.all():
             raise InputError(f"Row {usable.argmin()} is over {_LARGEST:g} from the centre under this form. Rescale it.")

@@ -6,8 +6,9 @@ panel make a *tile* of the result, whose sums stay in vector registers until the
 
 import numpy as np
 
-from infoindex.jit import formula, inline, kernel
+from infoindex.jit import inline, kernel, small_jobs
 from infoindex.jit.memory import aligned_zeros
+from infoindex.jit.scalars import fma
 from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
 
 TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES  # eight vectors of sums keep two multipliers busy, and fit in 16 registers
@@ -46,10 +47,10 @@ def _multiply_tiles(left: np.ndarray, right: np.ndarray, panel: np.ndarray, tile
                     out[first + row, np.uint64(start + j)] = tile[row, j]
 
 
-@formula
+@inline
 def _add_multiple(out: np.ndarray, row: int, factor: float, right: np.ndarray, i: int) -> None:
     for j in range(out.shape[1]):
-        out[row, j] += factor * right[i, j]
+        out[row, j] = fma(factor, right[i, j], out[row, j])
 
 
 @kernel
@@ -59,6 +60,18 @@ def multiply_rows(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         for i in range(len(right)):
             if left[row, i] != 0:
                 _add_multiple(out, row, left[row, i], right, i)
+
+
+def multiply_by_rows(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right in float64. A small job gets the same bits without the kernel."""
+    out = np.zeros((len(left), right.shape[1]))
+    if small_jobs.is_small(multiply_rows, len(right) * (3e-5 + 1e-8 * out.size), counts_as_call=False):
+        with np.errstate(all="ignore"):
+            for i in range(len(right)):
+                out = fma(left[:, i, None], right[i], out)
+    else:
+        multiply_rows(left, right, out)
+    return out
 
 
 def multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -29,6 +29,11 @@ _spent: _Spent | None = _Spent()  # None once the process has turned to kernels
 _is_cached = remembered(cache.has)
 
 
+def possible() -> bool:
+    """False once the process uses kernels for everything. Asking this first spares a quick path its estimate."""
+    return _spent is not None
+
+
 def is_small(kernel: Kernel, seconds: float, *, counts_as_call: bool = True) -> bool:
     """Whether to do some work with NumPy. Ask once for a whole job, not for each block of it.
 
