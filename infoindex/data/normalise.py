@@ -37,7 +37,7 @@ def _unit(total: float) -> float:
 def _split(entry: float, total: float) -> tuple[float, float]:
     """An entry as a coarse part and a tiny rest. The coarse parts of a row add up exactly, in any order.
 
-    So the sum, and with it each float64 share, is the same on every CPU and in NumPy. `total` need only be roughly right.
+    So the sum, and with it each float64 share, is the same on every CPU and in NumPy. `total` may be approximate.
     """
     coarse = (entry + 2 * total) - 2 * total
     return coarse, entry - coarse
@@ -108,7 +108,8 @@ def _scale_in_numpy(starts: np.ndarray, values: np.ndarray, out: np.ndarray) -> 
         return totals
 
     with np.errstate(all="ignore"):
-        totals, units = sums(values), 1.0
+        totals = sums(values)
+        units: Any = 1.0
         if (_unit(totals) != 1).any():
             units = np.repeat(_unit(totals), sizes)
             totals = sums(_share(values, units, 1.0))

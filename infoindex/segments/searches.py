@@ -9,6 +9,7 @@ from infoindex.data.ids import as_ids
 from infoindex.data.results import Neighbours
 from infoindex.data.rows import Rows, block_rows, take
 from infoindex.errors import InputError
+from infoindex.jit import small_jobs
 from infoindex.jit.threads import in_parallel, thread_count
 from infoindex.search.exact.exact_search import BLOCK
 from infoindex.search.settings import Accuracy
@@ -130,10 +131,14 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
     count = rows.shape[0]
     if count * k > _BLOCK_RESULTS:
         checks.fits_in_memory(24 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer queries at a time.")
+    if threads is not None:
+        thread_count(threads)
+    if small_jobs.possible() and count and not _walks(routes):
+        best = TopK.empty(count, k, radius)
+        if all(each.exhaustive.small.merge_nearest(snapshot.space, rows, route.stored, best) for each, route in routes):
+            return best
     best = TopK.empty(count, k, radius)
     if count <= _ALONE:
-        if threads is not None:
-            thread_count(threads)
         if count:
             _search_block(snapshot, rows, routes, best)
         return best

@@ -10,6 +10,7 @@ from infoindex.search import costs
 from infoindex.search.exact.postings import Postings
 from infoindex.search.exact.scan import Scan
 from infoindex.search.rerank import offer_rows
+from infoindex.search.small.search import SmallSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 
 BLOCK = 128  # queries that share one pass over the rows
@@ -21,6 +22,7 @@ class ExactSearch:
 
     def __init__(self, space: Space, rows: Rows) -> None:
         self.space, self.rows = space, rows
+        self.small = SmallSearch(space, rows)  # the same search in NumPy, for a small job
         self._bounds: Scan | Postings | None = None
         self._unbounded = bool(space.smoothing) and not isinstance(rows, np.ndarray)  # smoothing fills in the zeros
 

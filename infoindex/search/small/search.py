@@ -34,9 +34,10 @@ class SmallSearch:
     def __init__(self, space: Space, rows: Rows) -> None:
         self.space, self._given = space, rows
 
-    def merge_nearest(self, queries: Rows, stored: StoredRows, best: TopK) -> bool:
+    def merge_nearest(self, space: Space, queries: Rows, stored: StoredRows, best: TopK) -> bool:
         """Merges the nearest allowed rows into `best`, which holds sorted lists, not heaps.
 
+        `space` is the index's, which may have gained features since these rows were added.
         Returns False as soon as the job turns out not to be small. `best` is then incomplete.
         """
         (count, k), items = best.values.shape, self._given.shape[0]
@@ -52,7 +53,7 @@ class SmallSearch:
         for start in range(0, count, step := max(1, _PAIRS // items)):
             some, found = take(queries, slice(start, start + step)), best.take(slice(start, start + step))
             lower = bounds(some)[:, allowed] if bounds else np.zeros((some.shape[0], len(allowed)))
-            values = self._values_in_doubt(some, allowed, lower, found)
+            values = self._values_in_doubt(space, some, allowed, lower, found)
             if values is None:
                 return False
             _merge(found, values, stored.first + allowed)
@@ -87,10 +88,12 @@ class SmallSearch:
         seconds, bounds = min(((each.seconds(queries), each) for each in self._bounds), key=lambda choice: choice[0])
         return (seconds, bounds) if seconds < every_pair else (0.0, None)
 
-    def _values_in_doubt(self, queries: Rows, allowed: np.ndarray, lower: np.ndarray, best: TopK) -> np.ndarray | None:
+    def _values_in_doubt(
+        self, space: Space, queries: Rows, allowed: np.ndarray, lower: np.ndarray, best: TopK
+    ) -> np.ndarray | None:
         """The exact value of each pair that may be among the best, and NaN for the others. None if that takes long."""
-        divergence, k, worst = self.space.divergence, best.values.shape[1], best.values[:, -1:]
-        scale: Any = scales(self.space, queries)[:, None]
+        divergence, k, worst = space.divergence, best.values.shape[1], best.values[:, -1:]
+        scale: Any = scales(space, queries)[:, None]
         measure = Measure(0, bool(divergence.complement), divergence.root, divergence.ceiling, 0.0, scale)
         values = np.where(lower == np.inf, np.inf, np.nan)
 
@@ -99,7 +102,7 @@ class SmallSearch:
 
         def evaluate(wanted: np.ndarray) -> None:
             a, b = np.nonzero(wanted)
-            values[a, b] = exact_pairs(self.space, queries, a, self._rows, allowed[b])
+            values[a, b] = exact_pairs(space, queries, a, self._rows, allowed[b])
 
         if k < len(allowed):
             lowest = np.zeros(lower.shape, bool)
@@ -120,6 +123,7 @@ def _merge(best: TopK, values: np.ndarray, items: np.ndarray) -> None:
     """Keeps the lowest of the old and the new values. Of equal ones, the earlier item wins, and NaN never does."""
     k = best.values.shape[1]
     places = np.argsort(values, axis=1, kind="stable")[:, :k]
-    values, items = np.hstack((best.values, np.take_along_axis(values, places, 1))), np.hstack((best.items, items[places]))
+    values = np.hstack((best.values, np.take_along_axis(values, places, 1)))
+    items = np.hstack((best.items, items[places]))
     places = np.lexsort((items, values))[:, :k]
     best.values[:], best.items[:] = np.take_along_axis(values, places, 1), np.take_along_axis(items, places, 1)
