@@ -13,6 +13,7 @@ from infoindex.support import moved
 
 if TYPE_CHECKING:
     from infoindex.data.corpus import Corpus
+    from infoindex.data.metadata.filters import Range
     from infoindex.data.results import Neighbours
     from infoindex.embedding.embedding import Embedding
     from infoindex.embedding.simplex import SimplexReduction
@@ -30,6 +31,7 @@ __all__ = [
     "IndexFileError",
     "InputError",
     "Neighbours",
+    "Range",
     "SimplexReduction",
     "Sketch",
     "divergence",
@@ -45,6 +47,7 @@ _HOMES = {
     "IndexFileError": "errors",
     "InputError": "errors",
     "Neighbours": "data.results",
+    "Range": "data.metadata.filters",
     "SimplexReduction": "embedding.simplex",
     "Sketch": "streams.sketch",
     "divergence": "matrix.pairwise",

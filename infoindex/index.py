@@ -4,7 +4,9 @@ import inspect
 import math
 import os
 import threading
+from collections.abc import Mapping
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,9 @@ import numpy as np
 
 from infoindex.data.conversion import as_corpus
 from infoindex.data.corpus import Corpus
-from infoindex.data.ids import as_ids
-from infoindex.data.results import Contribution, Neighbours
+from infoindex.data.ids import as_ids, new_ids, numbered
+from infoindex.data.metadata import Metadata
+from infoindex.data.results import Contribution, Neighbours, Prediction
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
 from infoindex.hdf5 import file
@@ -21,7 +24,8 @@ from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.tuning.calibration import recalls
-from infoindex.segments import stored_items
+from infoindex.segments import stored_items, voting
+from infoindex.segments.filters import eligible
 from infoindex.segments.state import SingleIndex, State
 from infoindex.support import checks
 
@@ -60,6 +64,8 @@ class Index:
         build_effort: int | None = None,
         smoothing: float = 0.0,
         form: Any = None,
+        metadata: Any = None,
+        feature_labels: Any = None,
     ) -> "Index":
         """Indexes rows of counts or probabilities: an array, lists, SciPy sparse, a frame or a `Corpus`.
 
@@ -76,10 +82,15 @@ class Index:
             build_effort: hnswlib's ef_construction.
             smoothing: For kl and reverse_kl: added to every share, after which rows are scaled to sum 1 again.
             form: For mahalanobis: a positive semi-definite matrix. The default is the rows' inverse covariance.
+            metadata: What else is known of the items. A path or a frame is joined by id, and the columns of a dict
+                are in the order of the rows. It is added to the corpus's own metadata.
+            feature_labels: Readable labels for the features, such as a taxonomy: a path, a frame, a dict from each
+                feature's name to its label, or a list in the order of the columns.
         """
         corpus = as_corpus(data)[0]
         if len(corpus) == 0:
             raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
+        corpus, ids = _annotated(corpus, ids, metadata, feature_labels, None)
         space = Space.fit(corpus, divergence, smoothing, form)
         settings = Settings(recall, seed, method, projection, dim, map_size, degree, build_effort)
         empty = SingleIndex.empty(space, settings.checked(space.divergence))
@@ -146,6 +157,7 @@ class Index:
         recall: float | None = None,
         exact: bool = False,
         among: Any = None,
+        where: Mapping[str, Any] | None = None,
         rerank: int | None = None,
         threads: int | None = None,
     ) -> Neighbours:
@@ -156,16 +168,26 @@ class Index:
             recall: Overrides the recall that the index was built for.
             exact: Finds all the true neighbours.
             among: Limits the search to these ids, or to a mask in the order of `ids`.
+            where: Limits it by metadata: a dict from column to a value, a list of values or a `Range`. All the
+                conditions must hold, and a missing value meets none.
             rerank: With `effort`, how many candidates get their exact divergence. By default, as many as are in doubt.
         """
         snapshot = self._snapshot
         rows, single = snapshot.space.query_rows(queries)
         k = checks.integer("k", k, 1, checks.MAX_K)
         accuracy = Accuracy.asked(snapshot.settings, effort, recall, exact, rerank)
-        found = snapshot.nearest(rows, k, accuracy, among, threads)
+        found = snapshot.nearest(rows, k, accuracy, eligible(snapshot, among, where), threads)
         return Neighbours(found.ids[0], found.divergences[0]) if single else found
 
-    def within(self, queries: Any, radius: float, *, among: Any = None, threads: int | None = None) -> Any:
+    def within(
+        self,
+        queries: Any,
+        radius: float,
+        *,
+        among: Any = None,
+        where: Mapping[str, Any] | None = None,
+        threads: int | None = None,
+    ) -> Any:
         """Every item whose divergence is at most `radius`: a list with `Neighbours` for each query, or those of one.
 
         >>> Index.build([[3, 1], [1, 3], [2, 1]], "chi2").within([[3, 1]], 0.1)[0].ids
@@ -173,7 +195,7 @@ class Index:
         """
         snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
         radius = checks.number("radius", radius, 0, math.inf)
-        found = snapshot.within(snapshot.space.rows(corpus), radius, among, threads)
+        found = snapshot.within(snapshot.space.rows(corpus), radius, eligible(snapshot, among, where), threads)
         return found[0] if single else found
 
     def neighbours_of(self, ids: Any, k: int = 10, **options: Any) -> Neighbours:
@@ -197,9 +219,42 @@ class Index:
         """
         return stored_items.knn_matrix(self._snapshot, k, include_self, **options)
 
+    def predict(
+        self,
+        queries: Any,
+        column: str,
+        k: int = 10,
+        *,
+        weights: str = "distance",
+        categorical: bool = False,
+        **options: Any,
+    ) -> Prediction:
+        """Each query's value in a column of metadata, by the vote of its neighbours, or their mean for numbers.
+
+        Only items that have a value are searched. A query gets a missing value if none is at a finite divergence.
+
+        Args:
+            queries: As in `search`. With None, each stored item is predicted from the others, in the order of `ids`.
+            column: The name of the column.
+            k: How many neighbours vote.
+            weights: With "distance", a vote counts in inverse proportion to its divergence. With "uniform", all count
+                the same.
+            categorical: Takes a vote on a column of numbers too, as for subjects that are numbered 1, 2 and 3.
+            options: Those of `search`.
+
+        Examples:
+            >>> index = Index.build([[9, 1], [8, 2], [1, 9]], metadata={"site": ["gut", "gut", "skin"]})
+            >>> labels, shares = index.predict([[7, 3], [2, 8]], "site", k=2)
+            >>> labels.tolist(), shares.round(2).tolist()
+            (['gut', 'skin'], [1.0, 0.95])
+        """
+        frozen = Index(self._snapshot)
+        search = partial(frozen.knn_graph, k) if queries is None else partial(frozen.search, queries, k)
+        return voting.predict(frozen._snapshot, column, weights, categorical, search, **options)
+
     def measure_recall(self, queries: Any, k: int = 10, **options: Any) -> float:
         """The share of their true k neighbours that `search` finds for these queries, with these options."""
-        frozen, same = Index(self._snapshot), {name: options.get(name) for name in ("among", "threads")}
+        frozen, same = Index(self._snapshot), {name: options.get(name) for name in ("among", "where", "threads")}
         found, truth = frozen.search(queries, k, **options), frozen.search(queries, k, exact=True, **same)
         return float(recalls(*np.atleast_2d(found.divergences, truth.divergences)).mean()) if truth.ids.size else 1.0
 
@@ -220,10 +275,32 @@ class Index:
         """
         return stored_items.explain(self._snapshot, as_corpus(query)[0], as_ids([id]), top)
 
-    def add(self, data: Any, ids: Any = None, *, threads: int | None = None) -> np.ndarray:
-        """Adds all the rows or none, and returns their ids. Named features may be new."""
+    def add(
+        self,
+        data: Any,
+        ids: Any = None,
+        *,
+        metadata: Any = None,
+        feature_labels: Any = None,
+        threads: int | None = None,
+    ) -> np.ndarray:
+        """Adds all the rows or none, and returns their ids. Named features may be new.
+
+        Args:
+            data: The new rows, in any form that `build` takes.
+            ids: Their ids. The default is the data's own names, or else the next free numbers.
+            metadata: As in `build`. A table may also have rows for items that the index holds, which are ignored.
+            feature_labels: As in `build`. They replace any earlier labels of the data's features.
+            threads: How many threads to use. The default is one for each core.
+
+        Examples:
+            >>> index = Index.build([[9, 1]], metadata={"site": ["gut"]})
+            >>> index.add([[1, 9]], metadata={"site": ["skin"]}), index.metadata["site"].tolist()
+            (array([1]), ['gut', 'skin'])
+        """
         corpus = as_corpus(data)[0]
         with self._changing:
+            corpus, ids = _annotated(corpus, ids, metadata, feature_labels, self)
             self._snapshot, added = self._snapshot.adding(corpus, ids, thread_count(threads))
         return added
 
@@ -234,9 +311,7 @@ class Index:
 
     def rows(self, ids: Any) -> Corpus:
         """Stored items, scaled to sum 1. Under a singular Mahalanobis form, points at distance 0 from them."""
-        snapshot, wanted = self._snapshot, as_ids(ids)
-        matrix = snapshot.space.matrix(snapshot.rows_at(snapshot.locate(wanted)))
-        return Corpus(matrix, wanted.tolist(), snapshot.space.features.names, self.counting)
+        return stored_items.as_stored(self._snapshot, as_ids(ids))
 
     def info(self) -> dict[str, Any]:
         """What was chosen and measured, fit for JSON. "summary" says it in words."""
@@ -246,6 +321,28 @@ class Index:
     def ids(self) -> np.ndarray:
         """Every item's id, in insertion order."""
         return self._snapshot.ids()
+
+    @property
+    def metadata(self) -> Metadata:
+        """A read-only mapping from each column of metadata to its array, in the order of `ids`.
+
+        A missing value is NaN among numbers, and None among text and booleans.
+
+        Examples:
+            >>> Index.build([[9, 1], [1, 9]], metadata={"age": [61, None]}).metadata["age"]
+            array([61., nan])
+        """
+        return self._snapshot.metadata
+
+    @property
+    def feature_labels(self) -> dict[Any, str]:
+        """The label of each feature that has one, by the feature's name, or else by its column number.
+
+        Examples:
+            >>> Index.build([[9, 1]], feature_labels=["Bacteroides", "Prevotella"]).feature_labels
+            {0: 'Bacteroides', 1: 'Prevotella'}
+        """
+        return self._snapshot.space.features.labels_by_name()
 
     @property
     def features(self) -> list[str] | None:
@@ -291,6 +388,24 @@ class Index:
         folder = contents.settings.get("folder")
         self._snapshot = _open_folder(folder, None, False) if folder else SingleIndex.restore(contents, verify=False)
         self._changing = threading.Lock()
+
+
+def _annotated(corpus: Corpus, ids: Any, metadata: Any, feature_labels: Any, index: Index | None) -> tuple[Corpus, Any]:
+    """Joins tables to a corpus that starts an index, or is added to `index`. Returns it, and the ids for its rows."""
+    if metadata is None and feature_labels is None:
+        return corpus, ids
+    from infoindex.readers.metadata import load_annotations  # the readers are slow to import
+
+    annotations, state = load_annotations(metadata, feature_labels), None if index is None else index._snapshot
+    first = 0 if state is None else state.next_id
+    joined = new_ids(numbered(corpus.ids if ids is None else ids, len(corpus), first), len(corpus))
+    corpus = annotations.attach(corpus, joined)
+    if state is None:
+        annotations.finish()
+    else:
+        features = state.space.features
+        annotations.finish(state.ids, features.names or list(map(str, range(features.width))))
+    return corpus, None if ids is None else joined
 
 
 def _open_folder(path: str | os.PathLike[str], client: Any, verify: bool) -> State:

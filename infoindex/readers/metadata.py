@@ -117,7 +117,8 @@ def _table(name: str, rows: list[Row], delimiter: str) -> Table:
             f"Line {overlong.line:,} has {len(overlong.cells)} cells, but the header on line {header.line:,} has "
             f"{len(headings)}. Name every column, and put quotes around a cell that holds {delimiter!r}."
         )
-    written, columns = [], {}
+    written: list[tuple[str, list[str]]] = []
+    columns = {}
     for position, heading in enumerate(headings):
         column = [row.cell(position) for row in body]
         if not heading and not any(column):
@@ -129,7 +130,7 @@ def _table(name: str, rows: list[Row], delimiter: str) -> Table:
         columns[heading] = _typed(heading, column, declared, delimiter, body)
     texts = by_heading(written)
     id_columns = {heading: partial(texts.__getitem__, heading) for heading in likeliest_ids_first(list(texts))}
-    return Table(name, Metadata(len(body), columns), dict(id_columns))
+    return Table(name, Metadata(len(body), columns), id_columns)
 
 
 def _header_position(rows: list[Row]) -> int:

@@ -23,6 +23,8 @@ def describe(snapshot: Snapshot, **known: Any) -> dict[str, Any]:
         "smoothing": space.smoothing,
         "ids": "strings" if snapshot.named else "integers",
         "named_features": space.features.named,
+        "labelled_features": len(space.features.labels),
+        "metadata": list(snapshot.metadata),
         "counting": snapshot.counting,
         "method": "scan",
         "recall": settings.recall,

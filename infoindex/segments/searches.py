@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.ids import as_ids
 from infoindex.data.results import Neighbours
 from infoindex.data.rows import Rows, block_rows, take
-from infoindex.errors import InputError
 from infoindex.jit import small_jobs
 from infoindex.jit.threads import in_parallel, thread_count
 from infoindex.search.exact.exact_search import BLOCK
@@ -25,57 +23,52 @@ _BLOCK_RESULTS = 2**20
 _BLOCK_EFFORT = 2**18  # of all the walks in a long block, so that Ctrl-C waits for a fraction of a second
 _FIRST_ROOM = 32  # results for each query of `within`. Those that fill it search again with eight times as much.
 
+Mask = np.ndarray | None  # which items are eligible, in the order of their ids, or None for all. It never changes.
 Choice = list[tuple[np.ndarray, int]]  # for each segment, the mask of its eligible rows and their number
 Routes = list[tuple[Segment, Route]]
 
 
-def choose(snapshot: Snapshot, among: Any) -> Choice:
-    """The rows that `among` allows: None, ids, or a mask over the items in insertion order."""
-    if among is None:
-        return [(segment.alive, segment.size) for segment in snapshot.segments]
-    mask = as_mask(among, len(snapshot))
+def choose(snapshot: Snapshot, mask: Mask) -> Choice:
+    """Splits a mask over the items into one over the rows of each segment. The same mask gets the same arrays again."""
     if mask is None:
-        positions = snapshot.locate(as_ids(among, "among"))
-    else:
-        alive = [each.alive if len(each.alive) else np.ones(each.length, bool) for each in snapshot.segments]
-        positions = np.flatnonzero(np.concatenate([mask[:0], *alive]))[mask]
-    choice = []
-    for segment, _, rows in snapshot.by_segment(positions):
+        return [(segment.alive, segment.size) for segment in snapshot.segments]
+    if known := snapshot.search_plans.get(id(mask)):
+        return known[1]
+    choice, first = [], 0
+    for segment in snapshot.segments:
         allowed = np.zeros(segment.length, bool)
-        allowed[rows] = True
+        allowed[segment.alive if len(segment.alive) else slice(None)] = mask[first : first + segment.size]
         choice.append((allowed, int(np.count_nonzero(allowed))))
+        first += segment.size
+    _remember(snapshot, id(mask), (mask, choice))
     return choice
 
 
-def as_mask(among: Any, items: int) -> np.ndarray | None:
-    """`among` if it is a mask, or None if it lists ids."""
-    listed = isinstance(among, list | tuple) and all(isinstance(each, bool | np.bool_) for each in among) and among
-    if not listed and not (hasattr(among, "dtype") and np.asarray(among).dtype == bool):
-        return None
-    mask = np.asarray(among)
-    if mask.shape != (items,):
-        raise InputError(f"A mask for among needs one entry for each of the {items:,} items, not shape {mask.shape}.")
-    return mask
+def _remember(snapshot: Snapshot, key: Any, plan: tuple[Any, ...]) -> None:
+    """A plan whose key is the identity of a mask must hold that mask, so that no other array can take its identity."""
+    if len(snapshot.search_plans) >= _KEPT_PLANS:
+        snapshot.search_plans.clear()
+    snapshot.search_plans[key] = plan
 
 
-def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, among: Any, threads: int | None) -> Neighbours:
-    plan = snapshot.search_plans.get((k, accuracy)) if among is None else None
+def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, mask: Mask, threads: int | None) -> Neighbours:
+    key = k, accuracy, id(mask)
+    plan = snapshot.search_plans.get(key)
     if plan is None:
-        choice = choose(snapshot, among)
+        choice = choose(snapshot, mask)
         columns = min(k, sum(count for _, count in choice))
-        plan = choice, columns, _routes(snapshot, choice, columns, accuracy)
-        if among is None and len(snapshot.search_plans) < _KEPT_PLANS:
-            snapshot.search_plans[k, accuracy] = plan
-    choice, k, routes = plan
-    if among is not None and len(choice) > 1 and _walks(routes):
+        plan = mask, choice, columns, _routes(snapshot, choice, columns, accuracy)
+        _remember(snapshot, key, plan)
+    _, choice, k, routes = plan
+    if mask is not None and len(choice) > 1 and _walks(routes):
         best = _best_across(snapshot, rows, k, accuracy, choice, threads)
     else:
         best = _best(snapshot, rows, k, np.inf, routes, threads)
     return Neighbours(snapshot.ids_at(best.items), best.values)
 
 
-def within(snapshot: Snapshot, rows: Rows, radius: float, among: Any, threads: int | None) -> list[Neighbours]:
-    choice, results = choose(snapshot, among), {}
+def within(snapshot: Snapshot, rows: Rows, radius: float, mask: Mask, threads: int | None) -> list[Neighbours]:
+    choice, results = choose(snapshot, mask), {}
     eligible, room, waiting = sum(count for _, count in choice), _FIRST_ROOM, np.arange(rows.shape[0])
     routes = _routes(snapshot, choice, 1, _EXACT)
     while len(waiting):

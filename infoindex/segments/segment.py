@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.data.ids import IdTable
-from infoindex.data.rows import Rows, take
+from infoindex.data.items import Items
+from infoindex.data.metadata import Metadata
+from infoindex.data.rows import Rows
 from infoindex.divergences.exact import queries_for
 from infoindex.divergences.space import Space
 from infoindex.divergences.sums import Measure
@@ -50,11 +52,12 @@ def overfetch(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[in
 
 @dataclass(frozen=True)
 class Segment:
-    """Rows with their ids. A removed row is only marked as such, until the segment is compacted or rebuilt.
+    """Rows with their ids and metadata. A removed row is only marked, until the segment is compacted or rebuilt.
 
     Attributes:
         exhaustive: The rows, and exact search over them.
         ids: The id of each row.
+        metadata: The metadata of each row.
         graph: The graph for approximate search, or None if every search is exact.
         calibration: The recall that was measured on the graph at each effort.
         alive: A mask of the rows that have not been removed, or EVERY_ROW if none has.
@@ -64,6 +67,7 @@ class Segment:
 
     exhaustive: ExactSearch
     ids: IdTable
+    metadata: Metadata
     graph: Graph | None
     calibration: Calibration | None
     alive: np.ndarray
@@ -71,12 +75,11 @@ class Segment:
     built: int
 
     @classmethod
-    def build(
-        cls, space: Space, rows: Rows, ids: np.ndarray, settings: Settings, allow_graph: bool, threads: int
-    ) -> "Segment":
+    def build(cls, space: Space, items: Items, settings: Settings, allow_graph: bool, threads: int) -> "Segment":
         """Builds a segment, with a graph if that is allowed and the planner expects it to beat exact search."""
+        rows, ids, metadata = items
         exhaustive = ExactSearch(space, in_best_layout(rows, space, settings))
-        segment = cls(exhaustive, IdTable(ids), None, None, EVERY_ROW, len(ids), len(ids))
+        segment = cls(exhaustive, IdTable(ids), metadata, None, None, EVERY_ROW, len(ids), len(ids))
         plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if allow_graph else None
         if plan is None:
             return segment
@@ -95,11 +98,10 @@ class Segment:
     def method(self) -> str:
         return "hnsw" if self.graph else "scan" if isinstance(self.rows, np.ndarray) else "postings"
 
-    def living(self) -> tuple[Rows, np.ndarray]:
-        """The rows and ids that have not been removed."""
-        if self.size == self.length:
-            return self.rows, self.ids.ids
-        return take(self.rows, np.flatnonzero(self.alive)), self.ids.ids[self.alive]
+    def living(self) -> Items:
+        """The items that have not been removed."""
+        items = Items(self.rows, self.ids.ids, self.metadata)
+        return items if self.size == self.length else items.take(np.flatnonzero(self.alive))
 
     def find(self, ids: np.ndarray) -> np.ndarray:
         """The row of each id, or -1 if it is absent or removed."""
@@ -116,9 +118,9 @@ class Segment:
         """Drops the removed rows for good. The graph's links are repaired, and its recall is measured again."""
         if self.size == self.length:
             return self
-        rows, ids = self.living()
+        rows, ids, metadata = self.living()
         exhaustive = ExactSearch(self.exhaustive.space, rows)
-        segment = Segment(exhaustive, IdTable(ids), None, None, EVERY_ROW, self.size, self.built)
+        segment = Segment(exhaustive, IdTable(ids), metadata, None, None, EVERY_ROW, self.size, self.built)
         if self.graph is None:
             return segment
         return segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
@@ -160,6 +162,8 @@ class Segment:
         contents = Contents({"built": self.built})
         for name, part in ("rows", pack_rows(self.rows)), ("ids", self.ids.contents()):
             contents.include(name, part)
+        if self.metadata:
+            contents.include("metadata", self.metadata.contents())
         if self.graph and self.calibration:
             contents.include("graph", self.graph.contents())
             contents.include("recall", self.calibration.contents())
@@ -173,4 +177,6 @@ class Segment:
             graph = Graph.restore(contents.part("graph"), space, rows)
             calibration = Calibration.restore(contents.part("recall"))
         ids, built = IdTable.restore(contents.part("ids"), count, named), contents.integer("built", count, 2**31)
-        return cls(ExactSearch(space, rows), ids, graph, calibration, EVERY_ROW, count, built)
+        has_metadata = "metadata" in contents.settings
+        metadata = Metadata.restore(contents.part("metadata"), count) if has_metadata else Metadata(count)
+        return cls(ExactSearch(space, rows), ids, metadata, graph, calibration, EVERY_ROW, count, built)

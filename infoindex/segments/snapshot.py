@@ -6,12 +6,16 @@ Each segment is planned and calibrated on the rows that it holds, so recall stay
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.ids import RowNumbers, as_ids, has_repeats, listed, new_ids, numbered, refuse_repeats
+from infoindex.data.items import Items
+from infoindex.data.metadata import Metadata
+from infoindex.data.metadata.joining import own_metadata, warn_of_mixed_kinds
 from infoindex.data.rows import Rows, stack, take, widen
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
@@ -49,6 +53,7 @@ class Snapshot:
     named: bool
     next_id: int
     search_plans: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    recent_masks: list[Any] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @classmethod
     def empty(cls, space: Space, settings: Settings) -> Self:
@@ -69,6 +74,27 @@ class Snapshot:
         """The ids of the items that have not been removed, in the order of insertion."""
         parts = [each.ids.ids[each.alive] if len(each.alive) else each.ids.ids for each in self.segments]
         return np.concatenate([np.empty(0, self.id_type), *parts])
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        """The items' metadata, in the order of `ids`. A column is put together when it is first used."""
+        whole = Metadata.concatenate([segment.metadata for segment in self.segments], lazy=True)
+        return whole.take(self.living_positions, lazy=True) if self.has_removed_rows else whole
+
+    @cached_property
+    def living_positions(self) -> np.ndarray:
+        """The position of each item, in the order of `ids`."""
+        alive = (each.alive if len(each.alive) else np.ones(each.length, bool) for each in self.segments)
+        return np.flatnonzero(np.concatenate([np.empty(0, bool), *alive]))
+
+    @property
+    def has_removed_rows(self) -> bool:
+        return any(segment.size < segment.length for segment in self.segments)
+
+    def item_numbers(self, ids: np.ndarray) -> np.ndarray:
+        """Where each of these ids stands in `ids`. An unknown id is an error."""
+        positions = self.locate(ids)
+        return np.searchsorted(self.living_positions, positions) if self.has_removed_rows else positions
 
     def ids_at(self, positions: np.ndarray) -> np.ndarray:
         if len(self.segments) == 1:
@@ -122,12 +148,14 @@ class Snapshot:
             return self, np.empty(0, self.id_type)
         next_id = self.next_id if ids.dtype == object else max(self.next_id, int(ids.max()) + 1)
         grown = replace(self, space=space, named=ids.dtype == object, next_id=next_id)
-        kept, parts = list(self.segments), [(rows, ids)]
+        metadata = own_metadata(corpus)
+        if self.segments:
+            warn_of_mixed_kinds(self.segments[0].metadata, metadata)
+        kept, parts = list(self.segments), [Items(rows, ids, metadata)]
         while kept and count * (2 if kept[-1].size >= _LATER_GRAPH else 8) >= kept[-1].size:
             count += kept[-1].size
             parts.insert(0, kept.pop().living())
-        merged = stack([rows for rows, _ in parts]), np.concatenate([ids for _, ids in parts])
-        return replace(grown, segments=(*kept, grown._built(*merged, not kept, threads))), ids.copy()
+        return replace(grown, segments=(*kept, grown._built(Items.concatenate(parts), not kept, threads))), ids.copy()
 
     def removing(self, given: Any, threads: int) -> Self:
         """A snapshot without the items that have the `given` ids."""
@@ -138,15 +166,15 @@ class Snapshot:
             if rest.size >= _REBUILD_BELOW * rest.built:
                 segments.append(rest)
             elif rest.size:
-                segments.append(self._built(*rest.living(), not segments, threads))
+                segments.append(self._built(rest.living(), not segments, threads))
         return replace(self, segments=tuple(segments))
 
     def compacted(self, threads: int) -> Self:
         """A snapshot whose segments no longer store any removed row."""
         return replace(self, segments=tuple(segment.compacted(self.settings, threads) for segment in self.segments))
 
-    def _built(self, rows: Rows, ids: np.ndarray, is_first: bool, threads: int) -> Segment:
-        return Segment.build(self.space, rows, ids, self.settings, is_first or len(ids) >= _LATER_GRAPH, threads)
+    def _built(self, items: Items, is_first: bool, threads: int) -> Segment:
+        return Segment.build(self.space, items, self.settings, is_first or len(items.ids) >= _LATER_GRAPH, threads)
 
     def _new_ids(self, given: Any, count: int) -> np.ndarray:
         """The ids for `count` new rows, checked to be unused and of the same type as the others."""

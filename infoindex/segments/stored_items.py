@@ -1,15 +1,18 @@
 """Operations on items that are in the index: their neighbours, the k-NN graph, and explanations."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.ids import IdTable
+from infoindex.data.metadata import Metadata
 from infoindex.data.results import Contribution, Neighbours
 from infoindex.divergences.contributions import contributions
 from infoindex.errors import InputError
 from infoindex.search.settings import Accuracy
+from infoindex.segments.filters import eligible
 from infoindex.segments.state import State
 from infoindex.support import checks, progress
 
@@ -17,7 +20,13 @@ _BATCH = 8192  # stored rows are copied out to serve as queries, and this many a
 
 
 def neighbours_of(
-    state: State, ids: np.ndarray, k: int, among: Any = None, threads: int | None = None, **options: Any
+    state: State,
+    ids: np.ndarray,
+    k: int,
+    among: Any = None,
+    where: Any = None,
+    threads: int | None = None,
+    **options: Any,
 ) -> Neighbours:
     """The k nearest other items to each of these items.
 
@@ -25,10 +34,10 @@ def neighbours_of(
     """
     k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(state.settings, **options)
     checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
-    positions, batches = state.locate(ids), []
+    positions, mask, batches = state.locate(ids), eligible(state, among, where), []
     with progress.task("Finding neighbours", len(ids)) as advance, progress.reporting(None):
         for some in np.split(positions, range(_BATCH, len(ids), _BATCH)):
-            batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, among, threads))
+            batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, mask, threads))
             advance(len(some))
     found, values = map(np.concatenate, zip(*batches, strict=True))
     is_self = found == ids[:, None]
@@ -61,4 +70,18 @@ def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Cont
     own_names = {} if places is None else dict(zip(places.tolist(), query.features or (), strict=True))
     order = np.argsort(-parts, kind="stable")[:top]
     names = [own_names[each] if each in own_names else space.features.name(each) for each in columns[order].tolist()]
-    return list(map(Contribution, names, parts[order].tolist(), ours[order].tolist(), theirs[order].tolist()))
+    terms = map(Contribution, names, parts[order].tolist(), ours[order].tolist(), theirs[order].tolist())
+    labels, own_labels = space.features.labels, query.feature_labels or {}
+    return [
+        term.labelled(labels.get(column) or own_labels.get(term.feature))
+        for term, column in zip(terms, columns[order].tolist(), strict=True)
+    ]
+
+
+def as_stored(state: State, ids: np.ndarray) -> Corpus:
+    """These items as a corpus, with their metadata and the labels of the features."""
+    features = state.space.features
+    matrix = state.space.matrix(state.rows_at(state.locate(ids)))
+    metadata = state.metadata.take(state.item_numbers(ids), lazy=True) if state.metadata else Metadata(len(ids))
+    counting, labels = deepcopy(features.counting), features.labels_by_name()
+    return Corpus(matrix, ids.tolist(), features.names, counting, metadata=metadata, feature_labels=labels)

@@ -108,4 +108,4 @@ def _verified(shard: Shard) -> Snapshot:
 def _blocks(snapshot: Snapshot, lost: np.ndarray | None = None) -> Iterator[Block]:
     for segment in snapshot.segments:
         rows = np.empty(0, np.int64) if lost is None else segment.find(lost)
-        yield Block(*segment.without(rows[rows >= 0]).living())
+        yield Block(*segment.without(rows[rows >= 0]).living()[:2])

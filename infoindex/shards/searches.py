@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from infoindex.data.ids import as_ids
 from infoindex.data.results import Neighbours
 from infoindex.data.rows import Rows, take
 from infoindex.jit.threads import thread_count
@@ -107,10 +106,7 @@ def _merged(earlier: Neighbours, later: Neighbours, k: int | None = None) -> Nei
 
 def _eligible(index: ShardSet, among: Any) -> np.ndarray | None:
     """The positions that `among` allows, or None for all."""
-    if among is None:
-        return None
-    mask = searches.as_mask(among, len(index))
-    return np.unique(index.locate(as_ids(among, "among"))) if mask is None else np.flatnonzero(mask)
+    return None if among is None else np.flatnonzero(among)
 
 
 def _eligible_by_shard(index: ShardSet, eligible: np.ndarray | None) -> Eligible:
@@ -155,7 +151,7 @@ def _search_shard(
     if among is not None:
         mask = np.zeros(shard.size, bool)
         mask[among] = True
-    return search(shard.view(width, keep), rows, among=mask, threads=threads)
+    return search(shard.view(width, keep), rows, mask=mask, threads=threads)
 
 
 def _effort(k: int, accuracy: Accuracy, shard: Shard, rows: None, threads: int) -> int:

@@ -2,11 +2,13 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.metadata import Metadata
 from infoindex.hdf5 import atomic, file
 from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
@@ -27,6 +29,21 @@ class ShardedIndex(ShardSet):
     nearest = searches.nearest
     within = searches.within
     effort_for = searches.effort_for
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        return self.as_snapshot().metadata
+
+    @cached_property
+    def recent_masks(self) -> list[Any]:
+        return []
+
+    @property
+    def next_id(self) -> int:
+        return self.manifest.template.next_id
+
+    def item_numbers(self, ids: np.ndarray) -> np.ndarray:
+        return self.locate(ids)
 
     def describe(self) -> dict[str, Any]:
         """Reports the method and codes of the largest shard that has a graph, or else of the largest shard."""
@@ -62,7 +79,7 @@ class ShardedIndex(ShardSet):
         if len(whole.segments) > _MOST_SEGMENTS:
             size = 4 * sum(segment.rows.nbytes for segment in whole.segments)
             checks.fits_in_memory(size, "Joining the shards into one file", "Copy the folder instead.")
-            block = Block.joined([Block(*segment.living()) for segment in whole.segments], whole)
+            block = Block.joined([Block(*segment.living()[:2]) for segment in whole.segments], whole)
             whole = replace(whole, segments=block.indexed(whole, thread_count(None)).segments)
         file.write(path, "index", whole.contents())
 

@@ -155,7 +155,7 @@ def test_adding_one_row_at_a_time_builds_few_rows_on_average(method, monkeypatch
     rows, sizes, build = corpora.topics(2400, 8), [], Segment.build
     index = Index.build(rows[:2000], method=method)
     monkeypatch.setattr(
-        Segment, "build", lambda space, rows, *rest: sizes.append(rows.shape[0]) or build(space, rows, *rest)
+        Segment, "build", lambda space, items, *rest: sizes.append(len(items.ids)) or build(space, items, *rest)
     )
     for row in rows[2000:]:
         index.add(row)

@@ -15,7 +15,7 @@ from infoindex.errors import InputError
 from infoindex.support.messages import listed, nearest_names
 
 _OPERATOR = re.compile(r"==|!=|<=|>=|[=<>]")
-_REMEMBERED = 16  # masks of recent filters. Each takes a byte for each item, and saves a pass over its columns.
+REMEMBERED_MASKS = 16  # of recent filters. Each takes a byte for each item, and saves making it again.
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,11 @@ class Range:
         low: The smallest value that matches, or None for no lower bound.
         high: The largest value that matches, or None for no upper bound.
 
-    >>> from infoindex import Index
-    >>> index = Index.build([[1, 3], [1, 2], [3, 1]], metadata={"year": [2008, 2009, 2010]})
-    >>> index.search([1, 3], where={"year": Range(2009, None)}).ids
-    array([1, 2])
+    Examples:
+        >>> from infoindex import Index
+        >>> index = Index.build([[1, 3], [1, 2], [3, 1]], metadata={"year": [2008, 2009, 2010]})
+        >>> index.search([1, 3], where={"year": Range(2009, None)}).ids
+        array([1, 2])
     """
 
     low: Any = None
@@ -83,13 +84,13 @@ def matching(metadata: Metadata, where: Any) -> np.ndarray:
         column = metadata.column(name)
         mask &= np.append(False, _allowed_values(name, column, alternatives))[column.codes]
     mask.flags.writeable = False
-    metadata.recent_masks = dict([*recent.items(), (key, mask)][-_REMEMBERED:])  # a new dict, as threads share it
+    metadata.recent_masks = dict([*recent.items(), (key, mask)][-REMEMBERED_MASKS:])  # threads share the old dict
     return mask
 
 
 def _alternatives(name: str, condition: Any) -> tuple[Any, ...]:
     is_list = isinstance(condition, Iterable) and not isinstance(condition, str | bytes | Mapping)
-    alternatives = tuple(as_list(condition)) if is_list and getattr(condition, "ndim", 1) else (condition,)
+    alternatives = tuple(as_list(condition)) if is_list and getattr(condition, "ndim", 1) != 0 else (condition,)
     try:
         hash(alternatives)
         if not any(map(callable, alternatives)):

@@ -2,9 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -40,14 +40,14 @@ class Annotations:
             )
         return corpus
 
-    def finish(self, is_indexed: Callable[[str], bool] | None = None, features: Sequence[str] = ()) -> None:
+    def finish(self, indexed_ids: Callable[[], Iterable[Any]] = tuple, features: Sequence[str] = ()) -> None:
         """Warns of ids that did not match, and refuses metadata in which none did.
 
-        When items are added, the tables may also cover what the index holds already: the ids for which `is_indexed`
-        is true, and these `features`. Such rows are passed over without a warning.
+        When items are added, the tables may also cover what the index holds already: the ids that `indexed_ids`
+        returns, and these `features`. Such rows are passed over without a warning.
         """
         if self._rows:
-            self._rows.finish(is_indexed or (lambda id: False))
+            self._rows.finish(indexed_ids)
         if self._labels:
             self._labels.report(features)
 
@@ -63,7 +63,8 @@ def own_metadata(corpus: Corpus) -> Metadata:
                 stacklevel=4,
             )
         return Metadata(len(corpus))
-    return Metadata.of(metadata, len(corpus))
+    metadata = Metadata.of(metadata, len(corpus))
+    return Metadata(len(corpus), {name: metadata.column(name) for name in metadata})  # none is left to be loaded later
 
 
 def warn_of_mixed_kinds(stored: Metadata, added: Metadata) -> None:
@@ -91,7 +92,7 @@ class _JoinInOrder:
             raise self._wrong_length()
         return self._columns.take(slice(self._count - len(ids), self._count))
 
-    def finish(self, is_indexed: Callable[[str], bool]) -> None:
+    def finish(self, indexed_ids: Callable[[], Iterable[Any]]) -> None:
         if self._columns and self._count != self._columns.length:
             raise self._wrong_length()
 
@@ -127,7 +128,7 @@ class _JoinById:
         headings = [heading for heading in source if heading not in (self._id_heading, INDEX)] if self._row_of else []
         return Metadata(len(rows), {heading: source.column(heading).take_or_missing(rows) for heading in headings})
 
-    def finish(self, is_indexed: Callable[[str], bool]) -> None:
+    def finish(self, indexed_ids: Callable[[], Iterable[Any]]) -> None:
         name = self._table.name
         if self._id_heading is None:
             if not self._count:
@@ -141,7 +142,8 @@ class _JoinById:
             share = f"{len(self._unmatched):,} of the {self._count:,} items"
             warnings.warn(f"There is no row in {name} for {share}: {listed(self._unmatched)}.", stacklevel=4)
         cells = self._table.id_columns[self._id_heading]()
-        if unused := [cells[row] for row in np.flatnonzero(~self._used) if not is_indexed(cells[row])]:
+        indexed = set() if self._used.all() else set(map(str, indexed_ids()))
+        if unused := [cells[row] for row in np.flatnonzero(~self._used).tolist() if cells[row] not in indexed]:
             share = f"{len(unused):,} of the {len(cells):,} rows"
             warnings.warn(f"No item matches {share} of {name}: {listed(unused)}.", stacklevel=4)
 

@@ -29,7 +29,7 @@ class Table(NamedTuple):
 
     name: str
     columns: Metadata
-    id_columns: dict[str, Callable[[], Sequence[str]]]
+    id_columns: Mapping[str, Callable[[], Sequence[str]]]
 
     @classmethod
     def of(cls, given: Any, what: str) -> "Table":

@@ -14,6 +14,8 @@ import numpy as np
 from infoindex.data.conversion import as_corpus
 from infoindex.data.corpus import Corpus
 from infoindex.data.ids import IdTable, new_ids, refuse_repeats
+from infoindex.data.items import Items
+from infoindex.data.metadata import Metadata
 from infoindex.data.rows import Rows, stack, take
 from infoindex.divergences.space import Space
 from infoindex.hdf5 import file
@@ -51,7 +53,8 @@ class Block:
 
     def indexed(self, template: Snapshot, threads: int) -> Snapshot:
         """Builds an index of just these rows, with the options of `template`."""
-        segment = Segment.build(template.space, self.rows, self.ids, template.settings, True, threads)
+        items = Items(self.rows, self.ids, Metadata(len(self)))
+        segment = Segment.build(template.space, items, template.settings, True, threads)
         named = self.ids.dtype == object
         return replace(
             template, segments=(segment,), named=named, next_id=0 if named else max(0, int(self.ids.max()) + 1)

@@ -1,0 +1,68 @@
+"""Turns `among=` and `where=` into one mask over the items, in the order of their ids.
+
+Making a mask, and planning a search for it, takes longer than a single query. So a filter that is repeated gets the
+very same array again, and the searches remember their plans by its identity. A mask is therefore never changed.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from infoindex.data.ids import as_ids
+from infoindex.data.metadata.filters import REMEMBERED_MASKS, matching
+from infoindex.errors import InputError
+from infoindex.segments.state import State
+
+
+def eligible(state: State, among: Any, where: Any) -> np.ndarray | None:
+    """A read-only mask of the items that both filters allow, or None if there is no filter."""
+    if where is None or (isinstance(where, dict) and not where):
+        return None if among is None else _mask_for(state, among)
+    mask = matching(state.metadata, where)
+    return mask if among is None else _mask_for(state, mask & _mask_for(state, among))
+
+
+def _mask_for(state: State, among: Any) -> np.ndarray:
+    """The mask for ids or for a user's own mask. Either may be changed in place, so their contents are compared."""
+    among = _comparable(among)
+    is_array = isinstance(among, np.ndarray)
+    kind = among.dtype if is_array else (type(among), type(next(iter(among), None)))  # in a list, True equals 1
+    contents = among.data if is_array else among
+    recent = state.recent_masks
+    for known_kind, known_contents, mask in recent[::-1]:
+        if type(known_kind) is type(kind) and known_kind == kind and known_contents == contents:
+            return mask
+    mask = _new_mask(state, among)
+    mask.flags.writeable = False
+    copy = bytearray(contents) if is_array else contents if isinstance(among, tuple | range) else contents.copy()
+    recent[:] = [*recent, (kind, copy, mask)][-REMEMBERED_MASKS:]
+    return mask
+
+
+def _comparable(among: Any) -> Any:
+    """`among` as a contiguous vector of booleans or integers, or else as one of Python's own collections."""
+    if type(among) in (list, tuple, range, set, frozenset):
+        return among
+    if not hasattr(among, "dtype"):
+        return list(among) if isinstance(among, Iterator | list | tuple) else as_ids(among, "among").tolist()
+    array = np.asarray(among)
+    if array.dtype == bool and array.ndim != 1:
+        raise InputError(f"A mask for among needs one entry for each item, not shape {array.shape}.")
+    if array.dtype.kind in "biu" and array.ndim == 1:
+        return np.ascontiguousarray(array)
+    return np.atleast_1d(array).tolist()
+
+
+def _new_mask(state: State, among: Any) -> np.ndarray:
+    if isinstance(among, np.ndarray):
+        is_mask = among.dtype == bool
+    else:
+        is_mask = isinstance(among, list | tuple) and among and all(isinstance(x, bool | np.bool_) for x in among)
+    if not is_mask:
+        mask = np.zeros(len(state), bool)
+        mask[state.item_numbers(as_ids(among, "among"))] = True
+        return mask
+    if len(among) != len(state):
+        raise InputError(f"A mask for among needs one entry for each of the {len(state):,} items, not {len(among):,}.")
+    return np.array(among, bool)
