@@ -57,6 +57,8 @@ def use(index):
         assert (values >= 0).all()
     repr(index)
     index.rows(index.ids[:2])
+    assert all(len(column) == len(index) for column in index.metadata.values())
+    assert len(index.feature_labels) <= index.width
 
 
 def is_refused(label, contents, verify, use=use):

@@ -29,7 +29,9 @@ from infoindex.hdf5.contents import Contents
 from infoindex.hdf5.layout import Extent, LayoutError
 from infoindex.support import progress
 
-VERSION = 1
+# Version 2 added metadata and feature labels. A reader of version 1 would lose them when it saved the index again.
+# What a version adds is optional, so the same code reads every earlier one.
+VERSION = 2
 
 _FORMAT = "infoindex"
 _SETTINGS = "settings.json"
@@ -191,7 +193,7 @@ def _check_identity(file: h5py.File, source: str, kind: str) -> None:
             f"{source} was saved by a newer infoindex: its format version is {version}, and this one reads up to "
             f"{VERSION}. Upgrade infoindex to open it."
         )
-    if version != VERSION or found is None:
+    if not isinstance(version, int) or version < 1 or found is None:
         raise LayoutError("its format version or kind is missing")
     if found != kind:
         raise IndexFileError(

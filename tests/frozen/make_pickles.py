@@ -1,12 +1,10 @@
-"""Writes the frozen pickles, joblib dumps and folder of shards of the current format version.
+"""The pickles, joblib dumps and folder of shards that `make.py` freezes.
 
-Run it once for each new version, as `python tests/frozen/make_pickles.py FOLDER`, with that release installed.
 `tests/test_pickles.py` makes the same objects afresh, and compares what they do with the frozen ones.
 """
 
 import io
 import pickle
-import sys
 from pathlib import Path
 
 import joblib
@@ -21,9 +19,15 @@ NAMES = [f"item {row}" for row in range(len(ROWS))]
 EVENTS = list("the quick brown fox jumps over the lazy dog")
 
 
+def metadata_for(count: int) -> dict:
+    """A column of each kind, all with missing values."""
+    kinds = {"site": ["gut", "007", "é"], "year": [2008, 2009], "pH": [6.5, 7.25, -1.0], "treated": [True, False]}
+    return {name: ([*values, None] * count)[:count] for name, values in kinds.items()}
+
+
 def objects() -> dict:
     """One of every public class that can be pickled, and of every value that the public functions return."""
-    index = infoindex.Index.build(ROWS, ids=NAMES, method="hnsw", threads=1)
+    index = infoindex.Index.build(ROWS, ids=NAMES, method="hnsw", threads=1, metadata=metadata_for(len(ROWS)))
     embedding = infoindex.Embedding(projection="rademacher", dim=16).fit(ROWS)
     sketch, comparison = infoindex.Sketch(size=64), streams.Comparison(size=4096)
     monitor = streams.Monitor(dict.fromkeys(EVENTS, 1), size=4096)
@@ -46,9 +50,8 @@ def objects() -> dict:
     }
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    (folder / "pickles").mkdir(parents=True, exist_ok=True)
+def freeze_objects(folder: Path) -> None:
+    (folder / "pickles").mkdir(parents=True)
     made = objects()
     for name, each in made.items():
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(each))

@@ -72,7 +72,7 @@ def test_other_tools_can_read_the_file(path):
     with h5py.File(path) as saved:
         assert saved["graph/links"][:].tolist() == [2, 0, 1]
         assert json.loads(saved["settings.json"][:].tobytes()) == sample().settings
-        assert (saved.attrs["format"], saved.attrs["version"], saved.attrs["kind"]) == (b"infoindex", 1, b"index")
+        assert (saved.attrs["format"], saved.attrs["version"], saved.attrs["kind"]) == (b"infoindex", 2, b"index")
 
 
 def test_the_same_contents_give_the_same_bytes(path, tmp_path):
@@ -146,8 +146,8 @@ def test_newer_and_other_kinds_do_not_read_as_damaged(path):
     with pytest.raises(IndexFileError, match="another kind of infoindex file: it holds 'index', not 'sketch'"):
         file.read(path, "sketch")
     with editing(path) as saved:
-        saved.attrs["version"] = 2
-    with pytest.raises(IndexFileError, match=r"newer infoindex.*version is 2"):
+        saved.attrs["version"] = 3
+    with pytest.raises(IndexFileError, match=r"newer infoindex.*version is 3"):
         file.read(path, "index")
     assert file.kind_of(path) == "index"
 

@@ -76,6 +76,8 @@ def test_an_open_index_outlives_its_file_and_never_writes_to_it(tmp_path):
 def test_a_frozen_file_gives_its_answers(path):
     index, expected = Index.open(path), json.loads(path.with_suffix(".json").read_text())
     assert expected["info"].items() <= index.info().items()
+    assert {name: index.metadata.column(name).tolist() for name in index.metadata} == expected.get("metadata", {})
+    assert index.feature_labels == dict(expected.get("feature_labels", []))
     for options in {"exact": True}, {"effort": 15}:
         ids, values = index.search(expected["queries"], 5, **options)
         assert ids.tolist() == expected["ids"]
@@ -84,8 +86,19 @@ def test_a_frozen_file_gives_its_answers(path):
     assert index.search(expected["queries"][-1], 1).ids.tolist() in (["new"], [-1])
 
 
-def test_this_version_has_a_frozen_file_for_each_method():
-    assert {"scan", "postings", "hnsw"} <= {path.stem for path in CURRENT.glob("*.h5")}
+@pytest.mark.parametrize("version", range(1, file.VERSION + 1))
+def test_every_version_has_frozen_files_of_its_own(version):
+    folder = FROZEN / f"version{version}"
+    for name in "scan", "postings", "hnsw", "shards/manifest":
+        with h5py.File(folder / f"{name}.h5") as opened:
+            assert opened.attrs["version"] == version
+
+
+def test_an_index_of_version_1_takes_metadata(tmp_path):
+    index = Index.open(FROZEN / "version1" / "scan.h5")
+    index.add(ROWS[0], [-1], metadata={"site": ["gut"]})
+    index.save(tmp_path / "index.h5")
+    assert Index.open(tmp_path / "index.h5").search(ROWS[5], where={"site": "gut"}).ids.tolist() == [-1]
 
 
 def test_a_file_holds_only_plain_numbers():
