@@ -87,6 +87,10 @@ class Coder:
         in_parallel(encode_block, rows.shape[0], block_rows(rows), threads)
         return codes
 
+    def vectors(self, rows: Rows) -> np.ndarray:
+        """The items before they are rounded."""
+        return self.projection.apply(self.row_map.items(rows)[0])
+
     def encode_queries(self, rows: Rows) -> QueryCodes:
         return encode(*self.query_input(rows))
 

@@ -89,6 +89,21 @@ def _nibble_products(codes: Codes, row: int, weights: np.ndarray, query: int) ->
 
 
 @inline
+def unpack_levels(codes: Codes, row: int, out: np.ndarray, place: int) -> None:
+    """Fills `out[place]` with a code's levels, a byte for each, and leaves out its bias."""
+    count = _word_count(codes)
+    for word in range(0, count, LANES):
+        both = load(codes.words, (row, word))
+        if out.shape[1] == count:
+            store(out, (place, word), both & 0x7F7F7F7F)
+        else:
+            store(out, (place, word), both & 0x0F0F0F0F)
+            store(out, (place, count + word), (both >> 4) & 0x0F0F0F0F)
+    if out.shape[1] != count:
+        out[place, 2 * count - 2] = out[place, 2 * count - 1] = 0
+
+
+@inline
 def estimate(
     codes: Codes, rows: np.ndarray, count: int, queries: QueryCodes, query: int, buffer: EstimateBuffer
 ) -> None:

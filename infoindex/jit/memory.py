@@ -14,20 +14,47 @@ LINE = 64  # bytes in a cache line
 _PREFETCHED = 16 * LINE
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """Zeros that start on a cache line, so that a row of 64 bytes costs one miss and not two."""
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An array that starts on a cache line, so that a row of 64 bytes costs one miss and not two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + LINE, np.uint8)  # NumPy asks for huge pages here
-    array = raw[-raw.ctypes.data % LINE :][:size].view(dtype).reshape(shape)
+    return raw[-raw.ctypes.data % LINE :][:size].view(dtype).reshape(shape)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    array = aligned_empty(shape, dtype)
     array.fill(0)
     return array
 
 
 def aligned(array: np.ndarray) -> np.ndarray:
     """A copy that starts on a cache line."""
-    copy = aligned_zeros(array.shape, array.dtype)
+    copy = aligned_empty(array.shape, array.dtype)
     copy[...] = array
     return copy
+
+
+class SpareRoom:
+    """Keeps room behind tables, for rows that are appended later.
+
+    A longer table is a longer view of the same memory, so whoever holds the shorter one is not disturbed. Only the
+    table that was last returned can grow in place. Any other is copied, because the room behind it is taken. Room costs
+    no memory until it is written to.
+    """
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # for each name: the table, and it with its room
+
+    def append(self, name: str, table: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The rows of `table` followed by those of `new`. The result starts on a cache line."""
+        count = len(table) + len(new)
+        latest, whole = self._latest.pop(name, (table[:0], table[:0]))  # of threads that race here, only one gets it
+        if latest.ctypes.data != table.ctypes.data or latest.shape != table.shape or count > len(whole):
+            whole = aligned_empty((2 * count, *table.shape[1:]), table.dtype)
+            whole[: len(table)] = table
+        whole[len(table) : count] = new
+        self._latest[name] = whole[:count], whole
+        return whole[:count]
 
 
 @inline

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from infoindex.support import checks
 from infoindex.support.progress import Advance
@@ -53,6 +53,11 @@ def in_parallel(
         each.result()
     report()
     return [results[place] for place in range(len(parts))]
+
+
+def side_by_side(threads: int, *jobs: Callable[[], Any]) -> list[Any]:
+    """The results of a few different jobs, which run at the same time if there are threads enough."""
+    return in_parallel(lambda part: jobs[part.start](), len(jobs), 1, threads)
 
 
 def _drained(queue: deque[T]) -> Iterator[T]:

@@ -14,6 +14,7 @@ from infoindex.support import checks
 
 METHODS = ("auto", "hnsw", "scan", "postings")
 MAX_DEGREE = 256
+MAX_BUILD_EFFORT = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Settings:
             _optional("dim", self.dim, 1, MAX_DIM),
             _optional("map_size", self.map_size, 1, minimax.SIZES[-1]),
             _optional("degree", self.degree, 32, MAX_DEGREE),
-            _optional("build_effort", self.build_effort, 1, 100_000),
+            _optional("build_effort", self.build_effort, 1, MAX_BUILD_EFFORT),
         )
         if settings.map_size is not None and divergence.feature_map:
             minimax.constants(divergence.feature_map, settings.map_size)

@@ -54,7 +54,7 @@ def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
         "code_bits": 7 if coder.quantiser.max_level == BYTES else 4,
         "code_bytes": coder.code_bytes,
         "degree": segment.graph.arrays.links.shape[1],
-        "rerank": segment.graph.depth,
+        "rerank": segment.graph.plan.depth,
         "effort": effort,
         "measured_recall": round(segment.calibration.measured(effort, 10), 4) if effort else 1.0,
     }

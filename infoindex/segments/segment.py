@@ -15,6 +15,7 @@ from infoindex.divergences.space import Space
 from infoindex.divergences.sums import Measure
 from infoindex.hdf5.contents import Contents
 from infoindex.search.exact.exact_search import BLOCK, ExactSearch
+from infoindex.search.graph.build import build_graph, shrink_graph
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.search import GraphSearch
 from infoindex.search.settings import Accuracy, Settings
@@ -83,7 +84,7 @@ class Segment:
         plan = plan_graph(exhaustive, settings, settings.wants_graph, threads) if allow_graph else None
         if plan is None:
             return segment
-        return segment._with_graph(Graph.build(segment.rows, plan, settings.seed, threads), settings, threads)
+        return segment._with_graph(build_graph(segment.rows, plan, settings.seed, threads), settings, threads)
 
     @property
     def rows(self) -> Rows:
@@ -123,7 +124,9 @@ class Segment:
         segment = Segment(exhaustive, IdTable(ids), metadata, None, None, EVERY_ROW, self.size, self.built)
         if self.graph is None:
             return segment
-        return segment._with_graph(self.graph.keeping(self.alive, rows, threads), settings, threads)
+        return segment._with_graph(
+            shrink_graph(self.graph, self.alive, rows, settings.seed, threads), settings, threads
+        )
 
     def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
         probes = split_rows(self.length, settings.seed)[0]

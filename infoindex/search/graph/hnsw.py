@@ -1,4 +1,4 @@
-"""Has hnswlib build a graph, and reads the links out of it. Nothing else imports hnswlib."""
+"""Has hnswlib link the upper levels of a graph, and reads the links out of it. Nothing else imports hnswlib."""
 
 import os
 import signal
@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.search.graph.links import add_links
-from infoindex.support import progress
+from infoindex.jit.memory import aligned
+from infoindex.search.graph.walk import UpperLevels
 
-M = 16
-_CHUNK = 2048  # hnswlib answers Ctrl-C only between calls
+M = 16  # links of a node on the higher levels, each of which holds one in M of the nodes below it
+_EF_CONSTRUCTION = 32  # the upper levels need only lead a walk to the right region, so more does not speed queries up
+_WIDEST = 512
+_CHUNK = 512  # hnswlib answers Ctrl-C only between calls
 _ILLEGAL_INSTRUCTION = (-signal.SIGILL, 0xC000001D)  # on POSIX and on Windows
 _TRIAL = """
 import hnswlib
@@ -41,42 +43,47 @@ def load_hnswlib() -> Any:
     return hnswlib
 
 
-def build_links(
-    vectors: Callable[[np.ndarray], np.ndarray],
-    nodes: np.ndarray,
-    links: np.ndarray,
-    effort: int,
-    seed: int,
-    threads: int,
-) -> np.ndarray:
-    """Fills the rows of `links` for `nodes`, in that order of insertion. Returns the nodes, highest level first."""
-    dim = vectors(nodes[:1]).shape[1]
-    padding = ((0, 0), (0, -dim % 16))  # hnswlib vectorises only multiples of 16
-    graph = load_hnswlib().Index("l2", dim + padding[1][1])
-    graph.init_index(len(nodes), M=M, ef_construction=effort, random_seed=seed % 2**31)
-    with progress.task("Building the graph", len(nodes)) as advance:
-        for start in range(0, len(nodes), _CHUNK):
-            chunk = nodes[start : start + _CHUNK]
-            graph.add_items(np.pad(vectors(chunk), padding), chunk, num_threads=threads if start else 1)
-            advance(len(chunk))
-    state = graph.__getstate__()[0]
-    del graph
-    return _read_links(state, len(nodes), links)
+def link_upper_levels(
+    vectors: Callable[[np.ndarray], np.ndarray], nodes: np.ndarray, seed: int
+) -> tuple[np.ndarray, UpperLevels]:
+    """Has hnswlib link these nodes, which are those above the bottom level. Its own level 0 becomes our level 1.
+
+    Returns the nodes, highest level first, and their links. It uses one thread, so that the seed fixes the result.
+    """
+    dim = _shortened(vectors(nodes[:1])).shape[1]
+    graph = load_hnswlib().Index("l2", dim)
+    graph.init_index(len(nodes), M=M, ef_construction=_EF_CONSTRUCTION, random_seed=seed % 2**31)
+    for start in range(0, len(nodes), _CHUNK):
+        graph.add_items(_shortened(vectors(nodes[start : start + _CHUNK])), num_threads=1)
+    order, upper = _read_levels(graph.__getstate__()[0], len(nodes))
+    return nodes[order], upper
 
 
-def _read_links(state: dict[str, Any], count: int, links: np.ndarray) -> np.ndarray:
-    """Gives each node its links on level 0, and then as many as fit of its longer ones, from the top level down."""
-    records = np.asarray(state["data_level0"]).view(np.int32).reshape(count, -1)
-    label = state["label_offset"] // 4
-    items = records[:, label : label + 2].copy().view(np.int64)[:, 0].astype(np.int32)  # threads mix up the order
+def _shortened(vectors: np.ndarray) -> np.ndarray:
+    """Vectors that hnswlib is quick on. It vectorises only multiples of 16 dimensions.
+
+    Columns beyond _WIDEST are added to earlier ones with random signs, which keeps distances roughly (a count sketch).
+    """
+    count, dim = vectors.shape
+    if dim <= _WIDEST:
+        return np.pad(vectors, ((0, 0), (0, -dim % 16)))
+    signed = vectors * np.random.default_rng(0).choice(np.array([-1, 1], np.float32), dim)
+    return np.pad(signed, ((0, 0), (0, -dim % _WIDEST))).reshape(count, -1, _WIDEST).sum(axis=1)
+
+
+def _read_levels(state: dict[str, Any], count: int) -> tuple[np.ndarray, UpperLevels]:
+    """Reads hnswlib's memory, in which a list of links is a count followed by room for M links, or 2M on level 0."""
+    heights = np.asarray(state["element_levels"])[:count]
+    order = np.argsort(-heights, kind="stable")
+    places = np.argsort(order).astype(np.int32)
 
     def neighbours(lists: np.ndarray) -> np.ndarray:
         used = np.arange(lists.shape[1] - 1) < (lists[:, :1] & 0xFFFF)
-        return np.where(used, items[np.where(used, lists[:, 1:], 0)], -1)
+        table = np.where(used, places[np.where(used, lists[:, 1:], 0)], -1)
+        return np.pad(table, ((0, 0), (0, 2 * M - table.shape[1])), constant_values=-1)
 
-    add_links(links, items, neighbours(records[:, : 1 + 2 * M]))
-    levels = np.asarray(state["element_levels"])[:count]
-    if levels.any():
-        upper = np.asarray(state["link_lists"]).view(np.int32)[: levels.sum() * (1 + M)].reshape(-1, 1 + M)
-        add_links(links, np.repeat(items, levels)[::-1].copy(), neighbours(upper[::-1]))
-    return items[np.argsort(-levels, kind="stable")]
+    levels = [neighbours(np.asarray(state["data_level0"]).view(np.int32).reshape(count, -1)[order, : 1 + 2 * M])]
+    higher = np.asarray(state["link_lists"]).view(np.int32)[: heights.sum() * (1 + M)].reshape(-1, 1 + M)
+    firsts = (np.cumsum(heights) - heights)[order]  # a node's lists follow each other, from its level 1 up
+    levels += [neighbours(higher[firsts[: (heights > level).sum()] + level]) for level in range(heights.max())]
+    return order, UpperLevels(aligned(np.concatenate(levels)), np.cumsum([0, *map(len, levels)]))

@@ -1,16 +1,19 @@
 """Edits to a table of links, in which each row lists a node's neighbours and then -1s."""
 
 import numpy as np
-from xxhash import xxh3_128_digest
 
-from infoindex.data.rows import Rows
 from infoindex.jit import inline, lean_kernel
-from infoindex.jit.memory import aligned
-from infoindex.search.graph.walk import NO_KEY, node_of
+from infoindex.jit.memory import aligned_empty, prefetch_row
+from infoindex.search.graph.keys import NO_KEY, node_of
+
+NO_DUPLICATES = np.empty(0, np.int32)
 
 
-def no_links(count: int, degree: int) -> np.ndarray:
-    return aligned(np.broadcast_to(np.int32(-1), (count, degree)))
+def with_more_nodes(links: np.ndarray, count: int) -> np.ndarray:
+    """A copy with `count` rows, of which the new ones have no links."""
+    longer = aligned_empty((count, links.shape[1]), np.int32)
+    longer[: len(links)], longer[len(links) :] = links, -1
+    return longer
 
 
 @inline
@@ -24,21 +27,21 @@ def _link(links: np.ndarray, node: int, neighbour: int) -> None:
 
 
 @lean_kernel
-def add_links(links: np.ndarray, nodes: np.ndarray, neighbours: np.ndarray) -> None:
-    for i in range(len(nodes)):
-        for neighbour in neighbours[i]:
-            _link(links, nodes[i], neighbour)
+def link_from_nearest(links: np.ndarray, nodes: np.ndarray, nearest: np.ndarray, both_ways: bool) -> None:
+    """Gives each node a link from its nearest ones, where they have room. The last column of `nearest` is not used.
 
-
-@lean_kernel
-def link_back(links: np.ndarray, nodes: np.ndarray, found: np.ndarray, both_ways: bool) -> None:
-    """Gives each node a link from its nearest ones. HNSW leaves outlying nodes with few, and walks miss them."""
-    for rank in range(found.shape[1]):
+    Pruning leaves outlying nodes with few links to them, and walks would miss them. Links go `both_ways` if the graph
+    was pruned by another measure than it is searched by.
+    """
+    for rank in range(nearest.shape[1] - 1):
         for i in range(len(nodes)):
-            if found[i, rank] != NO_KEY:
-                _link(links, node_of(found[i, rank]), nodes[i])
+            ahead = nearest[min(i + 8, len(nodes) - 1), rank]
+            if ahead != NO_KEY:
+                prefetch_row(links, node_of(ahead))
+            if nearest[i, rank] != NO_KEY:
+                _link(links, node_of(nearest[i, rank]), np.int64(nodes[i]))
                 if both_ways:
-                    _link(links, nodes[i], node_of(found[i, rank]))
+                    _link(links, np.int64(nodes[i]), node_of(nearest[i, rank]))
 
 
 @lean_kernel
@@ -62,20 +65,36 @@ def carry_over(old: np.ndarray, new_ids: np.ndarray, links: np.ndarray) -> None:
                     _link(links, new_ids[node], new_ids[old[gone, (node + step) % degree]])
 
 
-def find_duplicates(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each set of equal rows, and for every row the next equal one or -1. Empty if no row repeats."""
-    if isinstance(rows, np.ndarray):
-        digests = (xxh3_128_digest(row) for row in rows)
-    else:
-        spans = map(slice, rows.starts[:-1], rows.starts[1:])
-        digests = (xxh3_128_digest(rows.columns[span].tobytes() + rows.values[span].tobytes()) for span in spans)
-    _, firsts, groups = np.unique(np.fromiter(digests, "S16", rows.shape[0]), return_index=True, return_inverse=True)
-    return np.sort(firsts).astype(np.int32), chain_duplicates(groups)
+def chain_duplicates(node_of_row: np.ndarray, first: int = 0, earlier: np.ndarray = NO_DUPLICATES) -> np.ndarray:
+    """For every row the next equal one, or -1. It is empty if no row repeats.
 
-
-def chain_duplicates(groups: np.ndarray) -> np.ndarray:
-    order = np.argsort(groups, kind="stable")
-    same = groups[order[:-1]] == groups[order[1:]]
-    duplicates = np.full(len(groups) if same.any() else 0, -1, np.int32)
-    duplicates[order[:-1][same]] = order[1:][same]
+    `node_of_row` gives the first copy of each row from `first` on, and `earlier` has the chains of the rows before.
+    """
+    numbers = np.arange(first, first + len(node_of_row))
+    is_copy = node_of_row != numbers
+    if not len(earlier) and not is_copy.any():
+        return NO_DUPLICATES
+    duplicates = np.full(first + len(node_of_row), -1, np.int32)
+    duplicates[: len(earlier)] = earlier
+    order = np.argsort(node_of_row[is_copy], kind="stable")
+    copies, nodes = numbers[is_copy][order], node_of_row[is_copy][order]
+    starts = np.diff(nodes, prepend=-1) != 0
+    before = np.roll(copies, 1)
+    before[starts] = _chain_ends(duplicates, nodes[starts])
+    duplicates[before] = copies
     return duplicates
+
+
+def first_copies(duplicates: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` rows, the first row that equals it."""
+    previous, chained = np.full(count, -1), np.flatnonzero(duplicates >= 0)
+    previous[duplicates[chained]] = chained
+    return _chain_ends(previous, np.arange(count))
+
+
+def _chain_ends(following: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Where each chain ends, if `following[i]` is the row after row i, or -1. Each round doubles the stride."""
+    jumps = np.where(following >= 0, following, np.arange(len(following))) if len(starts) else following
+    while (following[jumps[starts]] >= 0).any():
+        jumps = jumps[jumps]
+    return jumps[starts]

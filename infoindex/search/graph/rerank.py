@@ -10,7 +10,7 @@ import numpy as np
 
 from infoindex.divergences.exact import Queries, exact, sum_behind
 from infoindex.jit import inline, lean_kernel
-from infoindex.search.graph.walk import NO_KEY, estimate_of, node_of
+from infoindex.search.graph.keys import NO_KEY, estimate_of, node_of
 from infoindex.search.rerank import AHEAD, prefetch_item
 from infoindex.search.top_k import StoredRows, TopK, is_allowed, offer, worst
 

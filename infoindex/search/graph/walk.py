@@ -15,12 +15,13 @@ import numpy as np
 from infoindex.codes.estimates import PREFETCH_DISTANCE, Codes, EstimateBuffer, estimate, new_buffer, prefetch_code
 from infoindex.codes.quantiser import QueryCodes
 from infoindex.codes.query_encoder import QueryEncoder, encode
+from infoindex.data.rows import Rows
 from infoindex.jit import inline, kernel, routine
 from infoindex.jit.memory import prefetch_row
-from infoindex.jit.scalars import bits_float, f32, float_bits, i32
-from infoindex.jit.vectors import LANES, load, store
+from infoindex.jit.scalars import f32
+from infoindex.search.graph.keys import NO_KEY, estimate_of, insert_sorted, key_of, node_of
+from infoindex.search.graph.row_hashes import NODE_BITS, first_place, row_hash
 
-NO_KEY = np.iinfo(np.int64).max
 _EXPANDED = 1
 _AT_ONCE = 4  # walks that take turns. Two hide too little of the wait for memory, and eight crowd the cache.
 # A walk's state: its query or -1, the size of its pool, the first place in it that may be unexpanded, the key below
@@ -29,12 +30,32 @@ _QUERY, _SIZE, _CURSOR, _THRESHOLD, _WAITING = range(5)
 u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
+class UpperLevels(NamedTuple):
+    """The links of the levels above the bottom, lowest level first. Level l has the rows from `starts[l]` on.
+
+    A level of n rows holds the first n of the graph's `entries`, and its links are places in that list.
+    """
+
+    links: np.ndarray
+    starts: np.ndarray
+
+
 class GraphArrays(NamedTuple):
-    """Row i of `links` lists the neighbours of item i, and then -1s. A walk starts at the best of `entries`."""
+    """What a walk reads.
+
+    Attributes:
+        codes: The code of each node.
+        links: The bottom level. Row i lists the neighbours of node i, and then -1s.
+        entries: The nodes of the upper levels, highest level first.
+        upper: Their links. A graph of format version 1 has none, and its long links are on the bottom level.
+        hashes: The table of row_hashes.py, which is empty in format version 1.
+    """
 
     codes: Codes
     links: np.ndarray
     entries: np.ndarray
+    upper: UpperLevels
+    hashes: np.ndarray
 
 
 class WalkParameters(NamedTuple):
@@ -48,6 +69,7 @@ class WalkParameters(NamedTuple):
         max_pool: The pool never holds more, which bounds the work.
         beam: How many nodes one round expands.
         results: How many nodes the walk returns.
+        entries: How many of the highest nodes it compares, to start at the nearest.
     """
 
     rank: int
@@ -57,6 +79,15 @@ class WalkParameters(NamedTuple):
     max_pool: int
     beam: int
     results: int
+    entries: int
+
+
+class WalkQueries(NamedTuple):
+    """Each query's code, the hash of its row, and the nodes that it may neither find nor pass through."""
+
+    codes: QueryCodes
+    hashes: np.ndarray
+    excluded: np.ndarray
 
 
 class WalkMemory(NamedTuple):
@@ -67,23 +98,8 @@ class WalkMemory(NamedTuple):
     chosen: np.ndarray  # the nodes to expand next
     fresh: np.ndarray  # the newly visited nodes, and later their keys: a stretch of the queue that the walks share
     state: np.ndarray  # indexed by the five constants above
-    buffer: EstimateBuffer  # shared by the walks
-
-
-@inline
-def _key(value: np.float32, node: int) -> np.int64:
-    """Packs an estimate and a node into one integer that sorts by the estimate. Its lowest bit is for _EXPANDED."""
-    return np.int64(max(float_bits(value), i32(0))) << 32 | np.int64(node) << 1
-
-
-@inline
-def node_of(key: int) -> int:
-    return (key & 0xFFFFFFFF) >> 1
-
-
-@inline
-def estimate_of(key: int) -> np.float32:
-    return bits_float(i32(key >> 32))
+    nodes: np.ndarray  # those that a step of the descent compares; shared by the walks
+    buffer: EstimateBuffer  # shared too
 
 
 @inline
@@ -101,21 +117,59 @@ def _visit(visited: np.ndarray, node: int) -> bool:
 
 
 @inline
-def _start(graph: GraphArrays, queries: QueryCodes, query: int, excluded: np.ndarray, memory: WalkMemory) -> int:
-    """Starts a query's walk at the nearest entry point. Returns the number of newly visited nodes."""
+def _is_visited(visited: np.ndarray, node: int) -> bool:
+    word, bit = _bit_of(node)
+    return visited[word] & bit != 0
+
+
+@inline
+def _descend(graph: GraphArrays, queries: QueryCodes, query: int, entries: int, memory: WalkMemory) -> int:
+    """Goes from the nearest of the first `entries` greedily down the upper levels. Returns a node, or -1.
+
+    The keys here hold places in `graph.entries`.
+    """
+    links, starts = graph.upper
+    level, nearest, places, count = len(starts) - 2, NO_KEY, graph.entries, entries
+    while level >= 0 and starts[level + 1] - starts[level] <= entries:
+        level -= 1  # all of this level's nodes are compared at the start
+    for place in range(count):
+        memory.nodes[place] = graph.entries[place]
+    while True:
+        before, first_round = nearest, nearest == NO_KEY
+        estimate(graph.codes, memory.nodes[:count], count, queries, query, memory.buffer)
+        for i in range(count):
+            if not _is_visited(memory.visited, memory.nodes[i]):
+                nearest = min(nearest, key_of(memory.buffer.values[i], i if first_round else places[i]))
+        level -= nearest == before
+        if level < 0 or nearest == NO_KEY:
+            return -1 if nearest == NO_KEY else graph.entries[u64(node_of(nearest))]
+        places, count = links[u64(starts[level] + node_of(nearest))], 0
+        while count < len(places) and places[count] >= 0:
+            memory.nodes[count] = graph.entries[u64(places[count])]
+            prefetch_code(graph.codes, u64(memory.nodes[count]))
+            count += 1
+
+
+@routine
+def _start(graph: GraphArrays, queries: WalkQueries, query: int, entries: int, memory: WalkMemory) -> int:
+    """Starts a walk at the stored row that equals the query, or else from the top. Returns the number of new nodes."""
     for word in range(len(memory.visited)):
         memory.visited[word] = 0
-    for place in range(excluded.shape[1]):
-        _visit(memory.visited, excluded[query, place])
-    nearest = NO_KEY
-    estimate(graph.codes, graph.entries, len(graph.entries), queries, query, memory.buffer)
-    for place, node in enumerate(graph.entries):
-        word, bit = _bit_of(node)
-        if not memory.visited[word] & bit:
-            nearest = min(nearest, _key(memory.buffer.values[place], node))
-    state, memory.fresh[0] = memory.state, node_of(nearest)
-    state[_QUERY], state[_SIZE], state[_CURSOR], state[_THRESHOLD] = query, 0, 0, NO_KEY
-    return int(nearest != NO_KEY and _visit(memory.visited, node_of(nearest)))
+    for place in range(queries.excluded.shape[1]):
+        _visit(memory.visited, queries.excluded[query, place])
+    state, size, hashed = memory.state, 0, queries.hashes[query]
+    first = first_place(graph.hashes, hashed)
+    for place in range(first, min(first + len(memory.pool) - 1, len(graph.hashes))):
+        if graph.hashes[place] & ~NODE_BITS != hashed:
+            break
+        # Its key says 0, so it stays ahead of any number of near duplicates with the same code.
+        memory.pool[size] = key_of(f32(0), graph.hashes[place] & NODE_BITS)
+        size += _visit(memory.visited, graph.hashes[place] & NODE_BITS)
+    state[_QUERY], state[_SIZE], state[_CURSOR], state[_THRESHOLD] = query, size, 0, NO_KEY
+    if size:
+        return 0
+    memory.fresh[0] = _descend(graph, queries.codes, query, entries, memory)
+    return int(memory.fresh[0] >= 0 and _visit(memory.visited, memory.fresh[0]))
 
 
 @inline
@@ -141,24 +195,10 @@ def _estimate_new(graph: GraphArrays, queries: QueryCodes, memory: WalkMemory) -
     fresh, count, threshold, passed = memory.fresh, memory.state[_WAITING], memory.state[_THRESHOLD], 0
     estimate(graph.codes, fresh, count, queries, u64(memory.state[_QUERY]), memory.buffer)
     for place in range(count):
-        key = _key(memory.buffer.values[place], fresh[place])
+        key = key_of(memory.buffer.values[place], fresh[place])
         fresh[u64(passed)] = key
         passed += key < threshold
     return passed
-
-
-@inline
-def _insert(pool: np.ndarray, size: int, key: int) -> int:
-    """Inserts a key into the sorted pool, and returns its place."""
-    place = size
-    while place >= LANES and pool[u64(place - LANES)] > key:
-        place -= LANES
-        store(pool, (place + 1,), load(pool, (place,)))
-    while place > 0 and pool[u64(place - 1)] > key:
-        pool[u64(place)] = pool[u64(place - 1)]
-        place -= 1
-    pool[u64(place)] = key
-    return place
 
 
 @inline
@@ -185,10 +225,10 @@ def _admit(graph: GraphArrays, queries: QueryCodes, parameters: WalkParameters, 
     pool, state, limit = memory.pool, memory.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
     for place in range(_estimate_new(graph, queries, memory)):
-        cursor = min(cursor, _insert(pool, size, memory.fresh[place]))
+        cursor = min(cursor, insert_sorted(pool, size, memory.fresh[place]))
         size = min(size + 1, parameters.max_pool)
     if size >= parameters.rank:
-        limit = _key(f32(parameters.slack) * estimate_of(pool[u64(parameters.rank - 1)]), 0) | 0xFFFFFFFF
+        limit = key_of(f32(parameters.slack) * estimate_of(pool[u64(parameters.rank - 1)]), 0) | 0xFFFFFFFF
     while size > parameters.min_pool and pool[u64(size - 1)] > limit:
         size -= 1
     if size >= parameters.min_pool:
@@ -202,12 +242,13 @@ def _admit(graph: GraphArrays, queries: QueryCodes, parameters: WalkParameters, 
 
 @inline
 def _memory_of(walks: WalkMemory, turn: int, fresh: np.ndarray) -> WalkMemory:
-    return WalkMemory(walks.pool[turn], walks.visited[turn], walks.chosen[turn], fresh, walks.state[turn], walks.buffer)
+    pool, visited, chosen, _, state, nodes, buffer = walks
+    return WalkMemory(pool[turn], visited[turn], chosen[turn], fresh, state[turn], nodes, buffer)
 
 
 @inline
 def _fill_queue(
-    graph: GraphArrays, queries: QueryCodes, excluded: np.ndarray, walks: WalkMemory, started: int
+    graph: GraphArrays, queries: WalkQueries, entries: int, walks: WalkMemory, started: int
 ) -> tuple[int, int]:
     """Has each walk go on, or start the next query. Returns the numbers of queued nodes and of queries started."""
     queued = 0
@@ -215,8 +256,8 @@ def _fill_queue(
         memory, fresh = _memory_of(walks, turn, walks.fresh[queued:]), 0
         if memory.state[_QUERY] >= 0:
             fresh = _expand(graph, memory, memory.state[_WAITING], queued < PREFETCH_DISTANCE)
-        elif started < len(queries.units):
-            fresh, started = _start(graph, queries, u64(started), excluded, memory), started + 1
+        elif started < len(queries.hashes):
+            fresh, started = _start(graph, queries, u64(started), entries, memory), started + 1
         memory.state[_WAITING], queued = fresh, queued + fresh
     return queued, started
 
@@ -224,15 +265,14 @@ def _fill_queue(
 @routine
 def _take_turns(
     graph: GraphArrays,
-    queries: QueryCodes,
-    excluded: np.ndarray,
+    queries: WalkQueries,
     parameters: WalkParameters,
     walks: WalkMemory,
     found: np.ndarray,
 ) -> int:
     started = finished = visits = 0
     while finished < len(found):
-        queued, started = _fill_queue(graph, queries, excluded, walks, started)
+        queued, started = _fill_queue(graph, queries, parameters.entries, walks, started)
         served, visits = 0, visits + queued
         for turn in range(len(walks.state)):
             memory = _memory_of(walks, turn, walks.fresh[served:queued])
@@ -240,7 +280,7 @@ def _take_turns(
             if state[_QUERY] < 0:
                 continue
             served += state[_WAITING]
-            state[_WAITING] = _admit(graph, queries, parameters, memory, len(walks.state) == 1)
+            state[_WAITING] = _admit(graph, queries.codes, parameters, memory, len(walks.state) == 1)
             if state[_WAITING] == 0:
                 for place in range(found.shape[1]):
                     found[state[_QUERY], place] = memory.pool[place] if place < state[_SIZE] else NO_KEY
@@ -255,13 +295,18 @@ def walk(
     encoder: QueryEncoder,
     vectors: np.ndarray,
     offsets: np.ndarray,
+    rows: Rows,
     excluded: np.ndarray,
 ) -> tuple[np.ndarray, int]:
     """Encodes the queries and walks. Returns each query's best keys, padded with NO_KEY, and the number of codes read.
 
     Each query walks as if the nodes in its row of `excluded` were not in the graph.
     """
-    queries, found = encode(encoder, vectors, offsets), np.empty((len(vectors), parameters.results), np.int64)
+    queries = WalkQueries(encode(encoder, vectors, offsets), np.empty(len(vectors), np.int64), excluded)
+    for query in range(len(vectors)):
+        queries.hashes[query] = row_hash(rows, query)
+    found = np.empty((len(vectors), parameters.results), np.int64)
+    compared = max(parameters.entries, graph.upper.links.shape[1])
     count, most_fresh = min(_AT_ONCE, len(found)), parameters.beam * graph.links.shape[1]
     walks = WalkMemory(
         np.empty((count, parameters.max_pool + 1), np.int64),
@@ -269,8 +314,9 @@ def walk(
         np.empty((count, parameters.beam), np.int64),
         np.empty(count * most_fresh + 1, np.int64),
         np.empty((count, _WAITING + 1), np.int64),
-        new_buffer(max(most_fresh, len(graph.entries))),
+        np.empty(compared, np.int64),
+        new_buffer(max(most_fresh, compared)),
     )
     for turn in range(count):
         walks.state[turn, _QUERY] = -1
-    return found, _take_turns(graph, queries, excluded, parameters, walks, found)
+    return found, _take_turns(graph, queries, parameters, walks, found)

@@ -4,19 +4,16 @@ It builds no graph and reads no clock. So the same rows and seed give the same p
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from infoindex.codes.coder import Coder
 from infoindex.codes.estimates import Codes, estimates
-from infoindex.codes.row_maps import FeatureRowMap
-from infoindex.data.rows import Rows, entries_per_row, take
+from infoindex.data.rows import entries_per_row, take
 from infoindex.divergences.exact import Queries
-from infoindex.embedding.projections import fit_projection
 from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
+from infoindex.search.graph.graph import Plan
 from infoindex.search.settings import Settings
 from infoindex.search.tuning.code_choices import candidates
 from infoindex.support import progress
@@ -25,21 +22,10 @@ SMALLEST_GRAPH = 4096  # rows. Below this, exact search takes microseconds and n
 _PROBES, _NEIGHBOURS, _K = 128, 80, 10
 _CALIBRATION_PROBES = 4000
 _SAMPLE_ENTRIES = 2**22
-_WIDEST_LINKED = 1024  # dimensions that hnswlib is given as they are
 _DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
-_BUILD_EFFORT = 100  # hnswlib's ef_construction. The links added afterwards make up for half of the usual 200.
+_BUILD_EFFORT = 48
 _DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
 _SPARSE_GRAPH_COST = 500_000  # of a query by postings, from which on a graph is considered
-
-
-@dataclass(frozen=True)
-class Plan:
-    coder: Coder
-    vectors: Callable[[Rows], np.ndarray]  # what hnswlib links by
-    depth: int
-    growth: float
-    degree: int
-    effort: int
 
 
 def split_rows(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +58,7 @@ def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, thread
         return None
     coder, doubtful = chosen
     degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
-    vectors = _vectors(coder, sample, settings.seed)
-    return Plan(coder, vectors, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
+    return Plan(coder, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
 
 
 class Survey:
@@ -120,13 +105,3 @@ class Survey:
 
 def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
     return values**2 if queries.measure.root else values
-
-
-def _vectors(coder: Coder, sample: Rows, seed: int) -> Callable[[Rows], np.ndarray]:
-    """hnswlib needs a distance, so in place of an inner product it gets Hellinger's. It is slow on long vectors."""
-    row_map = FeatureRowMap.minimax("hellinger", 1) if coder.row_map.inner else coder.row_map
-    projection, example = coder.projection, row_map.items(take(sample, slice(1)))[0]
-    dim = example.shape[1] if coder.row_map.inner else projection.dim
-    if coder.row_map.inner or dim > _WIDEST_LINKED:
-        projection = fit_projection("none" if dim <= _WIDEST_LINKED else "sparse", example, _WIDEST_LINKED // 2, seed)
-    return lambda rows: projection.apply(row_map.items(rows)[0])
