@@ -58,7 +58,7 @@ def _values(rows: Matrix, positions: np.ndarray, query: Matrix, divergence: str)
 
 
 def _on_support(query: sparse.csr_array, items: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Dense rows over the query's features and one more for all the rest, which changes no f-divergence."""
+    """Dense rows with the query's features, and one column for the sum of the others. No f-divergence changes."""
     items = items.astype(np.float64)
     shared = items[:, query.indices].toarray()
     rest = np.maximum(items.sum(axis=1) - shared.sum(axis=1), 0)

@@ -33,7 +33,7 @@ class WithoutEmptyRows(NeighborsTransformer):
 
 
 @parametrize_with_checks([NeighborsTransformer()])
-def test_estimator_checks(estimator, check):
+def test_it_passes_scikit_learns_estimator_checks(estimator, check):
     try:
         check(estimator)
     except (InputError, AssertionError) as error:
@@ -77,7 +77,7 @@ def test_feature_names():
         transformer.transform(frame[list("fedcba")])
 
 
-def test_a_search_over_a_classifier_of_digits():
+def test_it_works_in_a_parameter_search_over_a_classifier():
     images, digits = load_digits(return_X_y=True)
     pipeline = make_pipeline(NeighborsTransformer(divergence="hellinger"), KNeighborsClassifier(metric="precomputed"))
     search = GridSearchCV(pipeline, {"kneighborsclassifier__n_neighbors": [1, 3]}, cv=2).fit(images[:600], digits[:600])
@@ -128,6 +128,6 @@ def test_index_params_reach_the_index():
         ({"divergence": "bhattacharyya", "n_neighbors": 1}, [[1, 0], [0, 1]], "infinite.*small count.*smoothing"),
     ],
 )
-def test_bad_input(settings, rows, message):
+def test_bad_input_is_refused(settings, rows, message):
     with pytest.raises(InputError, match=message):
         NeighborsTransformer(**settings).fit_transform(rows)

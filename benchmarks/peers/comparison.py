@@ -43,7 +43,7 @@ class Options(NamedTuple):
 
 
 @dataclass
-class Entrant:
+class PreparedSystem:
     """A system that is ready to be timed, or, without a search, the reason why it is left out."""
 
     name: str
@@ -64,44 +64,44 @@ class Result(NamedTuple):
     curve: list[Point]
 
 
-def prepare(workload: Workload, divergence: str, options: Options) -> list[Entrant]:
+def prepare(workload: Workload, divergence: str, options: Options) -> list[PreparedSystem]:
     """Builds, tunes and loads each system that can search this workload."""
-    entrants = _ours(workload, divergence, options.rebuild) if OURS in options.systems else []
+    systems = _ours(workload, divergence, options.rebuild) if OURS in options.systems else []
     for name, peer in PEERS.items():
         if name in options.systems and divergence in peer.divergences and peer.takes_sparse == workload.sparse:
-            entrants.append(peer_entrant(peer(workload, divergence), options))
-    return entrants
+            systems.append(prepare_peer(peer(workload, divergence), options))
+    return systems
 
 
 def compare(workload: Workload, divergence: str, options: Options) -> list[Result]:
     """Times every point of every system's curve."""
-    entrants = prepare(workload, divergence, options)
+    systems = prepare(workload, divergence, options)
     searches = {
-        (entrant.name, effort): partial(entrant.search, effort=effort)
-        for entrant in entrants
-        for effort, _ in entrant.recalls[-CURVE_POINTS:]
+        (system.name, effort): partial(system.search, effort=effort)
+        for system in systems
+        for effort, _ in system.recalls[-CURVE_POINTS:]
     }
     speeds = timing.speeds(searches, workload.queries, options.rounds, SECONDS_PER_TIMING)
     results = []
-    for entrant in entrants:
-        recalls = entrant.recalls[-CURVE_POINTS:]
-        curve = [Point(effort, recall, speeds[entrant.name, effort]) for effort, recall in recalls]
-        speed = curve[0].speed if entrant.name == OUR_DEFAULT else timing.speed_at(curve)
-        results.append(Result(workload.corpus, workload.size, divergence, entrant.name, entrant.settings, speed, curve))
+    for system in systems:
+        recalls = system.recalls[-CURVE_POINTS:]
+        curve = [Point(effort, recall, speeds[system.name, effort]) for effort, recall in recalls]
+        speed = curve[0].speed if system.name == OUR_DEFAULT else timing.speed_at(curve)
+        results.append(Result(workload.corpus, workload.size, divergence, system.name, system.settings, speed, curve))
     return results
 
 
-def peer_entrant(peer: Peer, options: Options) -> Entrant:
+def prepare_peer(peer: Peer, options: Options) -> PreparedSystem:
     """A peer at its best settings."""
     try:
         release = version(peer.distribution)
     except PackageNotFoundError:
-        return Entrant(peer.name, f"left out: {peer.distribution} is not installed")
+        return PreparedSystem(peer.name, f"left out: {peer.distribution} is not installed")
     if not peer.builds():
-        return Entrant(peer.name, "left out: it takes too long to build")
+        return PreparedSystem(peer.name, "left out: it takes too long to build")
     builds = [build for build in peer.builds() if not options.cached_only or peer.is_built(build)]
     if not builds:
-        return Entrant(peer.name, "left out: not built yet")
+        return PreparedSystem(peer.name, "left out: not built yet")
     setting = tuning.best_setting(peer, builds, options.retune)
     search = peer.open(peer.file(setting.build))
     notes = [f"{peer.distribution} {release}", *(f"{key}={value}" for key, value in setting.build.items())]
@@ -110,10 +110,10 @@ def peer_entrant(peer: Peer, options: Options) -> Entrant:
     if len(peer.builds()) > 1:
         notes.append(f"best of {len(builds)} of its {len(peer.builds())} builds")
     recalls = tuning.reported_recalls(peer, setting, search)
-    return Entrant(peer.name, ", ".join(notes), partial(search, depth=setting.depth), recalls)
+    return PreparedSystem(peer.name, ", ".join(notes), partial(search, depth=setting.depth), recalls)
 
 
-def _ours(workload: Workload, divergence: str, rebuild: bool) -> list[Entrant]:
+def _ours(workload: Workload, divergence: str, rebuild: bool) -> list[PreparedSystem]:
     index = infoindex.Index.open(workload.index_file(divergence, rebuild))
     search = partial(index.search, k=K, threads=1)
 
@@ -122,6 +122,6 @@ def _ours(workload: Workload, divergence: str, rebuild: bool) -> list[Entrant]:
 
     settings = f"built with defaults, method {index.info()['method']}"
     return [
-        Entrant(OURS, settings, search, timing.sweep(recall_at, timing.EFFORTS)),
-        Entrant(OUR_DEFAULT, settings, search, [(None, recall_at(None))]),
+        PreparedSystem(OURS, settings, search, timing.sweep(recall_at, timing.EFFORTS)),
+        PreparedSystem(OUR_DEFAULT, settings, search, [(None, recall_at(None))]),
     ]

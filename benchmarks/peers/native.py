@@ -109,7 +109,7 @@ class Usearch(NativeGraph):
 
 
 class Pynndescent(Peer):
-    """Walks on a Hellinger stand-in and re-ranks by itself. Its effort is ε, in thousandths."""
+    """Searches by Hellinger and does its own re-ranking. Its effort is its `epsilon`, in thousandths."""
 
     name = distribution = "pynndescent"
     depths = (80, 60, 40, 30, 20)

@@ -21,14 +21,14 @@ class Peer(ABC):
     divergences: tuple[str, ...] = ("js",)
     takes_sparse = False
     depths: tuple[int, ...] = (K,)  # how many candidates to try re-ranking, deepest first
-    depth_widens_walk = False  # if so, depth and effort trade against each other
+    depth_widens_walk = False  # whether asking for more candidates also makes the search explore more
 
     def __init__(self, workload: Workload, divergence: str) -> None:
         self.workload, self.divergence = workload, divergence
 
     @abstractmethod
     def builds(self) -> list[Build]:
-        """The build settings to try. None at all leaves the peer out."""
+        """The build settings to try. An empty list leaves the peer out."""
 
     def efforts(self, depth: int) -> list[int]:
         """The efforts to sweep. A graph's pool cannot be smaller than the number of candidates it gives."""

@@ -1,4 +1,7 @@
-"""Finds a peer's fastest settings at the target recall. Only the tuning queries decide."""
+"""Finds a peer's fastest settings at the target recall, on queries that are kept apart from the reported ones.
+
+A peer's "depth" is how many of its candidates are re-ranked. A "sweep" measures its recall at a series of efforts.
+"""
 
 import time
 from functools import partial
@@ -14,8 +17,8 @@ from benchmarks.workload import Queries
 Recalls = list[tuple[int, float]]  # by ascending effort
 Trial = tuple[int, Recalls]  # a depth and its sweep
 
-DEARER = 1.5  # a shallower re-rank is given up when it needs this many times the effort
-SAME_EFFORT = 1.02
+MOST_EXTRA_EFFORT = 1.5  # A smaller depth is given up when it needs this many times the effort of a larger one.
+SAME_EFFORT = 1.02  # Efforts within this ratio count as equal.
 
 
 class Setting(NamedTuple):
@@ -57,12 +60,12 @@ def _trials(peer: Peer, search: Search) -> list[Trial]:
         if not (ends := timing.enclosing(recalls)):
             break
         if not peer.depth_widens_walk:
-            ceiling = min(ceiling, DEARER * ends[-1][0])
+            ceiling = min(ceiling, MOST_EXTRA_EFFORT * ends[-1][0])
     return trials
 
 
 def _finalists(peer: Peer, trials: list[Trial]) -> list[Trial]:
-    """The shallowest re-rank that needs no extra effort. Depths differ too little in time for a clock to choose."""
+    """Picks the smallest depth that needs no extra effort. Timing could not tell such close depths apart."""
     efforts = {}
     for depth, recalls in trials:
         if ends := timing.enclosing(recalls):

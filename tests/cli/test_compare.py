@@ -14,7 +14,7 @@ def texts(run):
     Path("b.txt").write_text("tea tea\n\ntea café\n", encoding="utf-8")
 
 
-def test_an_exact_answer(run):
+def test_short_texts_get_an_exact_answer(run):
     outcome = run("compare", "a.txt", "b.txt")
     assert outcome.rows() == [["js", "standard_error", "answer"], [str(THREE_TO_ONE), "0", "exact"]]
     assert outcome.err == "Read 4 words from a.txt.\nRead 4 words from b.txt.\n"
@@ -23,7 +23,7 @@ def test_an_exact_answer(run):
     assert answer == {"divergence": "chi2", "value": 0.5, "standard_error": 0, "exact": True}
 
 
-def test_long_streams_exactly_and_by_estimate(run):
+def test_long_streams_are_counted_exactly_or_estimated(run):
     streams = zipf_stream(5000, 90_000, 1), zipf_stream(5000, 30_000, 2)
     Path("a.txt").write_text(" ".join(map(str, streams[0])))  # one line, which is cut into pieces
     np.savetxt("b.txt", streams[1], "%d")
@@ -37,12 +37,12 @@ def test_long_streams_exactly_and_by_estimate(run):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_files_as_people_save_them(run, encoding):
+def test_the_way_a_file_is_saved_does_not_change_the_answer(run, encoding):
     Path("a.gz").write_bytes(gzip.compress("café\r\ncafé\rcafé tea".encode(encoding)))
     assert run("compare", "a.gz", "b.txt").rows()[1][0] == str(THREE_TO_ONE)
 
 
-def test_a_folder_and_standard_input(run):
+def test_a_folder_and_standard_input_can_be_compared(run):
     Path("folder").mkdir()
     for name, content in {"1": b"x x", "2": b"x y", "picture": b"\x89PNG\0\0\0z"}.items():
         Path("folder", name).write_bytes(content)
@@ -52,7 +52,7 @@ def test_a_folder_and_standard_input(run):
 
 
 @pytest.mark.parametrize(("tokens", "distance"), [("words", "0"), ("fields", "0.5"), ("lines", "1")])
-def test_kinds_of_token(run, tokens, distance):
+def test_each_kind_of_token_is_counted(run, tokens, distance):
     Path("a.txt").write_text("GET /a\n")
     options = ["--tokens", tokens, "--divergence", "total_variation"]
     assert run("compare", "a.txt", "-", *options, stdin="GET /A").rows()[1][0] == distance
@@ -78,6 +78,6 @@ def test_files_that_are_not_prose_get_a_note(run):
         (["-", "-"], "only one of the two"),
     ],
 )
-def test_refusals(run, arguments, message):
+def test_bad_input_is_refused(run, arguments, message):
     np.save("rows.npy", np.ones(3))
     assert run("compare", *arguments).refused(message)

@@ -88,7 +88,7 @@ def test_failures_are_one_line(attempt, error, code, message):
     assert outcome.refused(message, code) and outcome.err.count("\n") == 1
 
 
-def test_a_traceback_on_request(attempt, monkeypatch):
+def test_a_traceback_is_shown_on_request(attempt, monkeypatch):
     monkeypatch.setenv("INFOINDEX_TRACEBACK", "1")
     with pytest.raises(KeyError):
         attempt(raising(KeyError()))
@@ -161,7 +161,7 @@ def test_a_terminal_gets_bars_and_its_cursor_back(monkeypatch):
         (float("inf"), "inf"),
     ],
 )
-def test_tsv_cells(value, cell):
+def test_tsv_cells_are_escaped(value, cell):
     assert list(output.tsv(["id"], [[value]])) == ["id", cell]
 
 

@@ -43,7 +43,7 @@ def test_every_pair_of_unseen_rows_is_within_the_error(divergence, feature_map):
     assert measured == pytest.approx((np.abs(errors).mean(), np.abs(errors).max(), errors.mean(), 276), abs=1e-6)
 
 
-def test_forms_of_input():
+def test_each_form_of_input_is_accepted():
     rows, embedding = counts(), Embedding()
     vectors = embedding.fit_transform(rows)
     assert (vectors.dtype, vectors.shape, embedding.dim_) == (np.float32, (24, 180), 180)
@@ -64,7 +64,7 @@ def test_the_johnson_lindenstrauss_dimension_keeps_every_pair(projection):
     assert np.abs(errors).max() < 0.3
 
 
-def test_pca_only_shortens():
+def test_pca_never_lengthens_a_distance():
     rows = counts(100)
     full = pdist(Embedding().fit_transform(rows))
     assert (pdist(Embedding(projection="pca", dim=20).fit_transform(rows)) < full).all()
@@ -163,12 +163,12 @@ def test_a_file_that_contradicts_itself_is_refused(place, value, tmp_path):
         ({"seed": 1.5}, "seed must be"),
     ],
 )
-def test_bad_options(options, message):
+def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         Embedding(**options).fit(counts())
 
 
-def test_bad_use():
+def test_misuse_gets_a_clear_error():
     embedding = Embedding()
     assert not hasattr(embedding, "dim_")
     with pytest.raises(InputError, match="not fitted"):
@@ -186,13 +186,13 @@ def test_bad_use():
         embedding.transform([1, 2])
 
 
-def test_vectors_that_cannot_fit_are_refused_with_the_figure():
+def test_vectors_too_large_for_memory_are_refused_with_their_size():
     rows = sparse.csr_array(np.ones((100_000, 1)))
     with pytest.raises(InputError, match=r"needs 4,000\.0 GB"):
         Embedding(projection="sparse", dim=10**7).fit_transform(rows)
 
 
-def test_in_a_scikit_learn_search():
+def test_it_works_in_a_scikit_learn_parameter_search():
     from sklearn.model_selection import GridSearchCV
     from sklearn.neighbors import KNeighborsClassifier
     from sklearn.pipeline import make_pipeline
@@ -230,6 +230,6 @@ def test_rows_unlike_the_fitted_ones_come_out_as_distributions(projection, dim):
 
 
 @pytest.mark.parametrize("options", [{"dim": 1}, {"dim": None}, {"radius": 2}, {"projection": "none"}])
-def test_bad_reductions(options):
+def test_bad_options_of_a_reduction_are_refused(options):
     with pytest.raises(InputError, match=f"{next(iter(options))} must be"):
         SimplexReduction(**options)

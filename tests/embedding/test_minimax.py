@@ -30,7 +30,7 @@ def test_the_worst_error_holds_and_is_reached(divergence):
 
 
 @pytest.mark.parametrize(("divergence", "size"), [("js", 3), ("chi2", 2)])
-def test_the_script_gives_the_table(divergence, size):
+def test_the_fitting_script_reproduces_the_stored_table(divergence, size):
     fitted = fit_minimax.fit(divergence, size)
     np.testing.assert_allclose(fitted, minimax.constants(divergence, size), rtol=1e-3)
     assert fit_minimax.rounded_error(divergence, *fitted) == pytest.approx(minimax.worst_error(divergence, size), 0.02)
@@ -40,11 +40,11 @@ def test_the_script_gives_the_table(divergence, size):
     ("divergence", "error", "size"),
     [("js", 0.2, 1), ("js", 0.02, 3), ("js", 0.01, 4), ("chi2", 0.02, 4), ("chi2", 1e-4, 13), ("hellinger", 0, 1)],
 )
-def test_smallest_size(divergence, error, size):
+def test_the_smallest_map_that_meets_an_error_is_chosen(divergence, error, size):
     assert minimax.smallest_size(divergence, error) == size
 
 
-def test_what_the_table_lacks_is_refused():
+def test_a_map_that_is_not_in_the_table_is_refused():
     with pytest.raises(InputError, match=r"error=9\.62e-05"):
         minimax.smallest_size("chi2", 1e-6)
     with pytest.raises(InputError, match="one of 1, 2, 3"):

@@ -52,6 +52,6 @@ def test_a_saved_reduction_matches_features_by_name(capsys):
         (["--dim", "1"], "dim must be"),
     ],
 )
-def test_refusals(arguments, message, capsys):
+def test_bad_arguments_are_refused(arguments, message, capsys):
     assert main(["reduce", "wide.tsv", *arguments]) != 0
     assert message in capsys.readouterr().err

@@ -74,7 +74,7 @@ def test_a_kill_at_any_step_leaves_the_old_file_or_the_new(tmp_path):
 
 
 @pytest.mark.parametrize("room", [0, 100, 3000, 400_000, 801_000])
-def test_a_full_disk(tmp_path, room):
+def test_a_full_disk_leaves_the_old_file(tmp_path, room):
     path = tmp_path / "a.h5"
     file.write(path, "index", Contents({"age": "old"}))
     usual = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -124,7 +124,7 @@ def test_only_a_file_is_replaced(tmp_path):
     assert os.listdir(tmp_path) == ["pipe"]
 
 
-def test_the_longest_name(tmp_path):
+def test_a_file_may_have_the_longest_name_allowed(tmp_path):
     put(tmp_path / ("n" * 255), "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["new"]
 

@@ -85,7 +85,7 @@ def test_a_change_to_an_array_stays_private(path):
     assert same(file.read(path, "index"), sample())
 
 
-def test_saving_over_a_mapped_file(path):
+def test_saving_over_a_mapped_file_is_safe(path):
     mapped = file.read(path, "index", verify=False)
     file.write(path, "index", mapped)
     file.write(path, "index", Contents({"new": 1}))
@@ -104,7 +104,7 @@ def test_a_file_replaced_while_it_is_being_opened(path, monkeypatch):
     assert same(file.read(path, "index"), sample())
 
 
-def test_objects_are_not_saved(path):
+def test_python_objects_are_not_saved(path):
     with pytest.raises(TypeError, match="only numbers"):
         file.write(path, "index", Contents({}, {"ids": np.array(["a"], object)}))
     assert same(file.read(path, "index"), sample())
@@ -124,7 +124,7 @@ def test_a_flipped_byte_is_refused_or_harmless(path):
     assert refused > 500
 
 
-def test_truncation(path):
+def test_a_truncated_file_is_refused(path):
     for size in range(path.stat().st_size - 1, -1, -61):
         os.truncate(path, size)
         with pytest.raises(IndexFileError, match="its end is missing" if size > 100 else None):
@@ -169,14 +169,14 @@ def foreign_hdf5(path, libver):
         lambda path: os.mkfifo(path),
     ],
 )
-def test_foreign_files(tmp_path, make):
+def test_files_of_other_programs_are_refused(tmp_path, make):
     make(tmp_path / "a")
     with pytest.raises(IndexFileError, match=r"not an infoindex file|not a file that infoindex saved"):
         file.read(tmp_path / "a", "index")
     assert file.kind_of(tmp_path / "a") is None
 
 
-def test_a_missing_file(tmp_path):
+def test_a_missing_file_is_reported(tmp_path):
     with pytest.raises(FileNotFoundError):
         file.read(tmp_path / "a", "index")
     assert file.kind_of(tmp_path / "a") is None
@@ -220,7 +220,7 @@ def virtual(saved):
         (dataset(data=h5py.Empty("f4")), "numbers"),
     ],
 )
-def test_what_we_never_write_is_refused(path, edit, fault):
+def test_hdf5_features_that_we_never_write_are_refused(path, edit, fault):
     with editing(path) as saved:
         edit(saved)
     with pytest.raises(IndexFileError, match=f"damaged.*{fault}"):
@@ -228,7 +228,7 @@ def test_what_we_never_write_is_refused(path, edit, fault):
 
 
 @pytest.mark.parametrize(("shift", "fault"), [(0, "overlaps"), (1 << 30, "past the end")])
-def test_misplaced_arrays(path, monkeypatch, shift, fault):
+def test_misplaced_arrays_are_refused(path, monkeypatch, shift, fault):
     extent = layout._extent
     monkeypatch.setattr(layout, "_extent", lambda *arguments: extent(*arguments)._replace(offset=64 + shift))
     with pytest.raises(IndexFileError, match=fault):
@@ -238,7 +238,7 @@ def test_misplaced_arrays(path, monkeypatch, shift, fault):
 @pytest.mark.parametrize(
     "text", [b"[1]", b"{", b"\xff", b"[" * 100_000, b'{"a": ' + b"9" * 5000 + b"}"], ids=lambda text: str(text[:8])
 )
-def test_bad_settings_under_valid_checksums(path, text):
+def test_bad_settings_are_refused_despite_valid_checksums(path, text):
     with editing(path) as saved:
         del saved["settings.json"]
         saved["settings.json"] = np.frombuffer(text, np.uint8)

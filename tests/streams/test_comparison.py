@@ -91,12 +91,12 @@ def test_bregman_divergences_meet_the_bound_of_theorem_7(power):
     ],
     ids=["js", "a kink at 1", "asymmetric and steep"],
 )
-def test_any_bounded_f(f, truth):
+def test_any_bounded_f_divergence_is_accepted(f, truth):
     assert Comparison(f).update(FIRST, SECOND).estimate().value == pytest.approx(truth, rel=1e-9)
     assert_unbiased(estimates(f, 512), truth, 0.1 * truth)
 
 
-def test_misra_gries_brackets_every_count():
+def test_every_count_lies_within_the_bounds_of_misra_gries():
     frequent, size = FrequentFeatures(96), 96
     for stream, events in enumerate((FIRST, SECOND)):
         frequent.update(all_keys(events, 0), stream)
@@ -155,6 +155,6 @@ def test_unbounded_divergences_are_refused(divergence):
         (lambda: Comparison().update([1]).estimate(), "second stream has no events"),
     ],
 )
-def test_bad_settings(attempt, message):
+def test_bad_settings_are_refused(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()

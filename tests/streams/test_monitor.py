@@ -60,7 +60,7 @@ def test_reset_starts_a_new_window():
         (dok_array(np.array([[3, 0, 1]])), [0, 2, 2, 2]),
     ],
 )
-def test_kinds_of_reference(reference, events):
+def test_each_form_of_reference_is_accepted(reference, events):
     assert Monitor(reference).update(list(events)).estimate().value == pytest.approx(0.1308120359)
 
 
@@ -77,6 +77,6 @@ def test_kinds_of_reference(reference, events):
         (lambda: Monitor([1, 2]).estimate(), "no events"),
     ],
 )
-def test_bad_input(attempt, message):
+def test_bad_input_is_refused(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
