@@ -1,9 +1,10 @@
 """Find the nearest distributions under Jensen-Shannon, χ², Hellinger, KL and their relatives.
 
->>> import infoindex
->>> index = infoindex.Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
->>> index.search([1, 3], k=2).ids.tolist()
-['c', 'a']
+Examples:
+    >>> import infoindex
+    >>> index = infoindex.Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
+    >>> index.search([1, 3], k=2).ids.tolist()
+    ['c', 'a']
 """
 
 from importlib import import_module

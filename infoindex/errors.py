@@ -5,11 +5,26 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Data or an option that cannot be used. The message says what, where and what to do."""
+    """Data or an option that cannot be used. The message says what, where and what to do.
+
+    Examples:
+        >>> import infoindex
+        >>> infoindex.divergence([1, -2], [1, 1])  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        infoindex.errors.InputError: ...row 0, column 1...
+    """
 
 
 class IndexFileError(Exception):
-    """A saved file that is damaged, foreign or from a newer version."""
+    """A saved file that is damaged, was not written by infoindex, or comes from a newer version.
+
+    Examples:
+        >>> import pathlib, infoindex
+        >>> _ = pathlib.Path("notes.h5").write_text("This is not an index.")
+        >>> infoindex.Index.open("notes.h5")  # doctest: +ELLIPSIS
+        Traceback (most recent call last):
+        infoindex.errors.IndexFileError: notes.h5...
+    """
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -34,23 +34,26 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     Args:
         mode: "distance" stores the divergences, and "connectivity" ones.
-        n_neighbors: The neighbours of each row.
+        n_neighbors: How many neighbours to find for each row.
         divergence: Any that `Index.build` takes. Where the next step assumes a metric, use js_distance or hellinger.
         recall: The share of the true neighbours to find.
-        exact: Find them all.
+        exact: Whether to find all the true neighbours, whatever `recall` is.
         index_params: Further arguments of `Index.build`, such as `{"smoothing": 0.01}`.
-        n_jobs: Threads: None for one, and -1 for all.
+        n_jobs: How many threads to use. None means one, and -1 one for each core.
         random_state: The index's seed.
 
     Attributes:
-        index_: The `Index` of the fitted rows. Its ids are their row numbers.
-        n_samples_fit_, n_features_in_, feature_names_in_: As in scikit-learn.
+        index_ (Index): The index of the fitted rows. Its ids are their row numbers.
+        n_samples_fit_ (int): The number of fitted rows.
+        n_features_in_ (int): The number of their columns.
+        feature_names_in_ (numpy.ndarray): The names of their columns, if they had any.
 
-    >>> from sklearn.neighbors import KNeighborsClassifier
-    >>> from sklearn.pipeline import make_pipeline
-    >>> model = make_pipeline(NeighborsTransformer(n_neighbors=1), KNeighborsClassifier(1, metric="precomputed"))
-    >>> model.fit([[90, 10], [1, 9], [5, 5]], ["first", "second", "even"]).predict([[8, 1]]).tolist()
-    ['first']
+    Examples:
+        >>> from sklearn.neighbors import KNeighborsClassifier
+        >>> from sklearn.pipeline import make_pipeline
+        >>> model = make_pipeline(NeighborsTransformer(n_neighbors=1), KNeighborsClassifier(1, metric="precomputed"))
+        >>> model.fit([[90, 10], [1, 9], [5, 5]], ["first", "second", "even"]).predict([[8, 1]]).tolist()
+        ['first']
     """
 
     def __init__(
@@ -75,7 +78,16 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Indexes the rows of `X`, which are counts or probabilities. `y` is ignored."""
+        """Builds an index of the rows of `X`, and returns this transformer.
+
+        Args:
+            X: Rows of counts or probabilities: an array, a sparse matrix or a data frame.
+            y: Ignored. Scikit-learn's pipelines pass it.
+
+        Examples:
+            >>> NeighborsTransformer().fit([[9, 1], [1, 9], [5, 5]]).n_samples_fit_
+            3
+        """
         self._row_length()
         params = self.index_params or {}
         if taken := sorted(params.keys() & {"divergence", "ids", "recall", "seed", "threads"}):
@@ -88,11 +100,31 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return self
 
     def transform(self, X: Any) -> Any:
-        """The CSR graph from the rows of `X` to their nearest fitted rows."""
+        """The graph from the rows of `X` to their nearest fitted rows, as a CSR matrix.
+
+        Args:
+            X: Rows with the same columns as the fitted ones.
+
+        Examples:
+            >>> transformer = NeighborsTransformer(n_neighbors=1, divergence="chi2").fit([[1, 0], [0, 1], [3, 1]])
+            >>> transformer.transform([[1, 1]]).toarray().round(3).tolist()
+            [[0.667, 0.0, 0.133]]
+        """
         return self.kneighbors_graph(X, self._row_length(), self.mode)
 
     def kneighbors(self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
-        """The divergences and row numbers of the nearest fitted rows. Without `X`: of each fitted row, but itself."""
+        """The divergences and the row numbers of the nearest fitted rows, nearest first.
+
+        Args:
+            X: The queries. By default they are the fitted rows, and no row is its own neighbour.
+            n_neighbors: How many neighbours to find. By default, as many as the constructor was given.
+            return_distance: If false, only the row numbers are returned.
+
+        Examples:
+            >>> transformer = NeighborsTransformer().fit([[9, 1], [1, 9], [5, 5]])
+            >>> transformer.kneighbors([[8, 1]], 2, return_distance=False).tolist()
+            [[0, 2]]
+        """
         check_is_fitted(self, "index_")
         k = checks.integer("n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors, 1, checks.MAX_K)
         if k > self.n_samples_fit_ - (X is None):
@@ -108,7 +140,19 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return (found.divergences.astype(np.float64), found.ids) if return_distance else found.ids
 
     def kneighbors_graph(self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity") -> Any:
-        """What `kneighbors` finds, as a CSR graph with a column for each fitted row."""
+        """What `kneighbors` finds, as a CSR matrix with a row for each query and a column for each fitted row.
+
+        Args:
+            X: The queries, as for `kneighbors`.
+            n_neighbors: How many neighbours to find. By default, as many as the constructor was given.
+            mode: "distance" stores the divergences, and "connectivity" stores ones.
+
+        Examples:
+            >>> NeighborsTransformer().fit([[9, 1], [1, 9], [6, 4]]).kneighbors_graph(n_neighbors=1).toarray()
+            array([[0., 0., 1.],
+                   [0., 0., 1.],
+                   [1., 0., 0.]])
+        """
         weighted = checks.choice("mode", mode, _MODES) == "distance"
         divergences, columns = self.kneighbors(X, n_neighbors)
         if weighted and np.isinf(divergences).any():

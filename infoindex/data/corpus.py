@@ -26,8 +26,9 @@ class Corpus:
         feature_labels: Readable labels, such as taxa or gene symbols, by each feature's name, or by its column
             number if the features have no names. Features may be left out.
 
-    >>> Corpus(np.array([[1, 3], [2, 2]]), ids=["gut", "skin"], features=["E. coli", "S. aureus"])
-    <Corpus: 2 items × 2 features>
+    Examples:
+        >>> Corpus(np.array([[1, 3], [2, 2]]), ids=["gut", "skin"], features=["E. coli", "S. aureus"])
+        <Corpus: 2 items × 2 features>
     """
 
     matrix: Any
@@ -60,8 +61,9 @@ class Corpus:
             row: The row's number, from 0.
             column: The column's number, or None to name the whole row.
 
-        >>> Corpus(np.array([[1, 3]]), ids=["gut"]).place(0, 1)
-        "row 0 ('gut'), column 1"
+        Examples:
+            >>> Corpus(np.array([[1, 3]]), ids=["gut"]).place(0, 1)
+            "row 0 ('gut'), column 1"
         """
         text = f"row {row}" + (f" ({self.ids[row]!r})" if self.ids is not None else "")
         if column is not None:

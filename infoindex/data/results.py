@@ -8,14 +8,15 @@ import numpy as np
 class Neighbours(NamedTuple):
     """The result of a search, nearest first. The arrays have a row for each query, or are 1-D for a single query.
 
-    Args:
+    Attributes:
         ids: The ids of the items that were found.
         divergences: The exact divergence of the query from each of them.
 
-    >>> from infoindex import Index
-    >>> ids, divergences = Index.build([[3, 1], [1, 3]], "chi2").search([1, 3])
-    >>> ids, divergences
-    (array([1, 0]), array([0. , 0.5]))
+    Examples:
+        >>> from infoindex import Index
+        >>> ids, divergences = Index.build([[3, 1], [1, 3]], "chi2").search([1, 3])
+        >>> ids, divergences
+        (array([1, 0]), array([0. , 0.5]))
     """
 
     ids: np.ndarray

@@ -30,12 +30,13 @@ class Embedding(Transformer):
         seed: Fixes every random choice.
         map_size: How many numbers the feature map makes of each input column. If given, `error` is ignored.
 
-    >>> embedding = Embedding("js", error=0.001)
-    >>> x, y = embedding.fit_transform([[3, 1], [1, 3]])
-    >>> print(f"{((x - y) ** 2).sum():.3f}")  # js is 0.1308
-    0.131
-    >>> embedding.map_size_, embedding.dim_, embedding.error_
-    (6, 12, 0.000831)
+    Examples:
+        >>> embedding = Embedding("js", error=0.001)
+        >>> x, y = embedding.fit_transform([[3, 1], [1, 3]])
+        >>> print(f"{((x - y) ** 2).sum():.3f}")  # js is 0.1308
+        0.131
+        >>> embedding.map_size_, embedding.dim_, embedding.error_
+        (6, 12, 0.000831)
     """
 
     _KIND = "embedding"
@@ -71,8 +72,9 @@ class Embedding(Transformer):
             n: The number of rows.
             epsilon: The largest relative error allowed, above 0 and at most 1.
 
-        >>> Embedding.jl_dim(10_000, 0.25)
-        2123
+        Examples:
+            >>> Embedding.jl_dim(10_000, 0.25)
+            2123
         """
         n = checks.integer("n", n, 2, 2**63)
         epsilon = checks.number("epsilon", epsilon, 1e-9, 1)

@@ -44,14 +44,15 @@ class SimplexReduction(Transformer):
         map_size: How many numbers the feature map makes of each input column. If given, `error` is ignored.
         projection: Any projection of `Embedding` except "none".
 
-    >>> from infoindex import divergence
-    >>> wide = np.random.default_rng(0).dirichlet(np.ones(5000), size=2)
-    >>> reduction = SimplexReduction("js", dim=300)
-    >>> narrow = reduction.fit_transform(wide)
-    >>> narrow.shape
-    (2, 300)
-    >>> print(f"{divergence(*wide):.2f} {divergence(*narrow) * reduction.scale_:.2f}")
-    0.19 0.20
+    Examples:
+        >>> from infoindex import divergence
+        >>> wide = np.random.default_rng(0).dirichlet(np.ones(5000), size=2)
+        >>> reduction = SimplexReduction("js", dim=300)
+        >>> narrow = reduction.fit_transform(wide)
+        >>> narrow.shape
+        (2, 300)
+        >>> print(f"{divergence(*wide):.2f} {divergence(*narrow) * reduction.scale_:.2f}")
+        0.19 0.20
     """
 
     _KIND = "reduction"

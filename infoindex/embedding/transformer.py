@@ -44,9 +44,10 @@ class Transformer(ABC):
             data: Rows of counts or probabilities: an array, a sparse matrix, a data frame or a `Corpus`.
             y: Ignored. Scikit-learn's pipelines pass it.
 
-        >>> from infoindex import Embedding
-        >>> Embedding().fit([[3, 1, 0], [1, 3, 4]]).n_features_in_
-        3
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding().fit([[3, 1, 0], [1, 3, 4]]).n_features_in_
+            3
         """
         self._fitted = Encoder.fit(as_corpus(data)[0], self._options())
         return self
@@ -61,9 +62,10 @@ class Transformer(ABC):
             data: Rows in any form that `fit` takes.
             threads: How many threads to use. By default, one for each core.
 
-        >>> from infoindex import Embedding
-        >>> Embedding("hellinger").fit([[3, 1], [1, 3]]).transform([5, 5]).round(3).tolist()
-        [0.5, 0.5]
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding("hellinger").fit([[3, 1], [1, 3]]).transform([5, 5]).round(3).tolist()
+            [0.5, 0.5]
         """
         corpus, single = as_corpus(data)
         transformed = self._transform(corpus, threads)
@@ -77,9 +79,10 @@ class Transformer(ABC):
             y: Ignored. Scikit-learn's pipelines pass it.
             threads: How many threads to use. By default, one for each core.
 
-        >>> from infoindex import SimplexReduction
-        >>> SimplexReduction(dim=20).fit_transform(np.ones((3, 500))).shape
-        (3, 20)
+        Examples:
+            >>> from infoindex import SimplexReduction
+            >>> SimplexReduction(dim=20).fit_transform(np.ones((3, 500))).shape
+            (3, 20)
         """
         return self.fit(data).transform(data, threads=threads)
 
@@ -95,10 +98,11 @@ class Transformer(ABC):
         Returns:
             A named tuple of the `mean` and `worst` absolute error, the signed `bias`, and the number of `pairs`.
 
-        >>> from infoindex import Embedding
-        >>> data = [[3, 1], [1, 3], [9, 1]]
-        >>> Embedding(error=0.02).fit(data).distortion(data).worst < 0.02
-        True
+        Examples:
+            >>> from infoindex import Embedding
+            >>> data = [[3, 1], [1, 3], [9, 1]]
+            >>> Embedding(error=0.02).fit(data).distortion(data).worst < 0.02
+            True
         """
         options, corpus = self._encoder.options, as_corpus(data)[0]
         count = min(len(corpus), checks.integer("rows", rows, 2, 10_000))
@@ -134,8 +138,9 @@ class Transformer(ABC):
         Args:
             path: The file to write. An existing one is replaced in one step.
 
-        >>> from infoindex import Embedding
-        >>> Embedding().fit([[3, 1], [1, 3]]).save("embedding.h5")
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding().fit([[3, 1], [1, 3]]).save("embedding.h5")
         """
         from infoindex.hdf5.file import write
 
@@ -148,10 +153,11 @@ class Transformer(ABC):
         Args:
             path: The file to read.
 
-        >>> from infoindex import Embedding
-        >>> Embedding("chi2").fit([[3, 1], [1, 3]]).save("embedding.h5")
-        >>> Embedding.open("embedding.h5")
-        Embedding('chi2')
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding("chi2").fit([[3, 1], [1, 3]]).save("embedding.h5")
+            >>> Embedding.open("embedding.h5")
+            Embedding('chi2')
         """
         from infoindex.hdf5.file import read
 
@@ -163,9 +169,10 @@ class Transformer(ABC):
         Args:
             deep: Ignored, because no argument is itself an estimator.
 
-        >>> from infoindex import Embedding
-        >>> Embedding(seed=7).get_params()["seed"]
-        7
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding(seed=7).get_params()["seed"]
+            7
         """
         return {name: getattr(self, name) for name in signature(type(self)).parameters}
 
@@ -175,9 +182,10 @@ class Transformer(ABC):
         Args:
             **params: The new values, by name.
 
-        >>> from infoindex import Embedding
-        >>> Embedding().set_params(error=0.001)
-        Embedding('js', error=0.001)
+        Examples:
+            >>> from infoindex import Embedding
+            >>> Embedding().set_params(error=0.001)
+            Embedding('js', error=0.001)
         """
         for name in params:
             checks.choice("A parameter", name, self.get_params())

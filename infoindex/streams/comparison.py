@@ -35,9 +35,10 @@ class Comparison:
         seed: Chooses the sample.
         method: "universe", or for js and js_distance also "entropy".
 
-    >>> comparison = Comparison("total_variation")
-    >>> comparison.update(["to", "be", "or", "not"], ["to", "do"]).update(second=["to", "be"]).estimate()
-    Estimate(value=0.5, standard_error=0.0, exact=True)
+    Examples:
+        >>> comparison = Comparison("total_variation")
+        >>> comparison.update(["to", "be", "or", "not"], ["to", "do"]).update(second=["to", "be"]).estimate()
+        Estimate(value=0.5, standard_error=0.0, exact=True)
     """
 
     def __init__(
@@ -73,8 +74,9 @@ class Comparison:
             first: Events of the first stream: an array or iterable of integers or strings, or an iterable of batches.
             second: Events of the second stream, in the same forms.
 
-        >>> Comparison().update(["a", "b"]).update(second=[["a"], ["c", "c"]]).events
-        (2, 3)
+        Examples:
+            >>> Comparison().update(["a", "b"]).update(second=[["a"], ["c", "c"]]).events
+            (2, 3)
         """
         for stream, events in enumerate((first, second)):
             for keys in key_batches(events, self._seed):
@@ -85,8 +87,9 @@ class Comparison:
     def estimate(self) -> Estimate:
         """The divergence of the events so far. More events may be added afterwards.
 
-        >>> Comparison("total_variation").update(["a", "a"], ["a", "b"]).estimate().value
-        0.5
+        Examples:
+            >>> Comparison("total_variation").update(["a", "a"], ["a", "b"]).estimate().value
+            0.5
         """
         for which, length in zip(("first", "second"), self._lengths, strict=True):
             if length == 0:

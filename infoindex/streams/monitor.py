@@ -35,11 +35,12 @@ class Monitor:
         size: How many features to count. Each takes 56 bytes, in addition to 24 for each feature of the reference.
         seed: Chooses the samples.
 
-    >>> monitor = Monitor({"ok": 3, "error": 1}, "total_variation")
-    >>> monitor.update(["ok", "error", "error", "timeout"]).estimate()
-    Estimate(value=0.5, standard_error=0.0, exact=True)
-    >>> monitor.reset().update(["ok", "ok", "error", "ok"]).estimate().value
-    0.0
+    Examples:
+        >>> monitor = Monitor({"ok": 3, "error": 1}, "total_variation")
+        >>> monitor.update(["ok", "error", "error", "timeout"]).estimate()
+        Estimate(value=0.5, standard_error=0.0, exact=True)
+        >>> monitor.reset().update(["ok", "ok", "error", "ok"]).estimate().value
+        0.0
     """
 
     def __init__(self, reference: Any, divergence: str | Function = "js", size: int = 2**18, seed: int = 0) -> None:
@@ -66,8 +67,9 @@ class Monitor:
     def reset(self) -> Self:
         """Forgets the events and keeps the reference, to start a new window. Returns this monitor.
 
-        >>> Monitor({"ok": 3, "error": 1}).update(["ok", "ok"]).reset().events
-        0
+        Examples:
+            >>> Monitor({"ok": 3, "error": 1}).update(["ok", "ok"]).reset().events
+            0
         """
         self._length = self._unknown = 0
         self._counts = np.zeros(self._size, np.int64)
@@ -80,8 +82,9 @@ class Monitor:
         Args:
             events: An array or iterable of integers or strings, or an iterable of batches of them.
 
-        >>> Monitor({"ok": 3, "error": 1}).update(["ok", "error"]).update(["ok"]).events
-        3
+        Examples:
+            >>> Monitor({"ok": 3, "error": 1}).update(["ok", "error"]).update(["ok"]).events
+            3
         """
         for keys in key_batches(events, self._seed):
             rows = self._reference.find(keys)
@@ -94,8 +97,9 @@ class Monitor:
     def estimate(self) -> Estimate:
         """The divergence of the events so far from the reference. More events may be added afterwards.
 
-        >>> Monitor({"ok": 3, "error": 1}, "total_variation").update(["ok", "ok"]).estimate().value
-        0.25
+        Examples:
+            >>> Monitor({"ok": 3, "error": 1}, "total_variation").update(["ok", "ok"]).estimate().value
+            0.25
         """
         if self._length == 0:
             raise InputError("The stream has no events, so it has no distribution. Call update first.")

@@ -45,10 +45,11 @@ class Sketch:
         size: The number of float64 counters.
         seed: Chooses the hash functions. Only sketches with the same three settings merge and compare.
 
-    >>> first = Sketch("js").update(["cat", "dog"], [3, 1])
-    >>> second = Sketch("js").update(["dog"], [30]).merge(Sketch("js").update(["cat"], [10]))
-    >>> round(first.divergence(second), 3)
-    0.131
+    Examples:
+        >>> first = Sketch("js").update(["cat", "dog"], [3, 1])
+        >>> second = Sketch("js").update(["dog"], [30]).merge(Sketch("js").update(["cat"], [10]))
+        >>> round(first.divergence(second), 3)
+        0.131
     """
 
     def __init__(self, divergence: str = "js", size: int = 4096, seed: int = 0) -> None:
@@ -73,8 +74,9 @@ class Sketch:
             features: Their names, as integers or strings.
             counts: The final count of each.
 
-        >>> Sketch().update(["cat", "dog"], [3, 1]).update(["owl"], [2]).total
-        6.0
+        Examples:
+            >>> Sketch().update(["cat", "dog"], [3, 1]).update(["owl"], [2]).total
+            6.0
         """
         keys, counts = keyed_counts(features, counts, self._seed, _REPEAT_ADVICE)
         roots, logs = np.sqrt(counts), np.log(counts)
@@ -93,8 +95,9 @@ class Sketch:
         Args:
             other: A sketch with the same settings and no feature in common with this one.
 
-        >>> Sketch().update(["cat"], [3]).merge(Sketch().update(["dog"], [1])).total
-        4.0
+        Examples:
+            >>> Sketch().update(["cat"], [3]).merge(Sketch().update(["dog"], [1])).total
+            4.0
         """
         self._check_compatible(other)
         if other is self:
@@ -109,8 +112,9 @@ class Sketch:
         Args:
             other: A sketch with the same settings.
 
-        >>> round(Sketch().update(["a", "b"], [3, 1]).divergence(Sketch().update(["a", "b"], [1, 3])), 3)
-        0.131
+        Examples:
+            >>> round(Sketch().update(["a", "b"], [3, 1]).divergence(Sketch().update(["a", "b"], [1, 3])), 3)
+            0.131
         """
         self._check_compatible(other)
         return self._terms.convert(np.square(np.abs(self._normalised() - other._normalised())).sum())
@@ -121,7 +125,8 @@ class Sketch:
         Args:
             path: The file to write. An existing one is replaced in one step.
 
-        >>> Sketch().update(["cat", "dog"], [3, 1]).save("sketch.h5")
+        Examples:
+            >>> Sketch().update(["cat", "dog"], [3, 1]).save("sketch.h5")
         """
         from infoindex.hdf5 import file
 
@@ -135,9 +140,10 @@ class Sketch:
         Args:
             path: The file to read.
 
-        >>> Sketch().update(["cat", "dog"], [3, 1]).save("sketch.h5")
-        >>> Sketch.open("sketch.h5").total
-        4.0
+        Examples:
+            >>> Sketch().update(["cat", "dog"], [3, 1]).save("sketch.h5")
+            >>> Sketch.open("sketch.h5").total
+            4.0
         """
         from infoindex.hdf5 import file
 

@@ -33,8 +33,9 @@ class Estimate(NamedTuple):
         standard_error: Its standard error, estimated from the sample.
         exact: Whether every feature was counted, so that there is no error.
 
-    >>> Estimate(0.25, 0.0, True).value
-    0.25
+    Examples:
+        >>> Estimate(0.25, 0.0, True).value
+        0.25
     """
 
     value: float
@@ -50,11 +51,12 @@ class Bregman:
         function: A convex function F on [0, 1]. It takes and returns NumPy arrays.
         derivative: Its derivative F′, which must be bounded on [0, 1].
 
-    F(z) = z² gives the squared Euclidean distance:
+    Examples:
+        F(z) = z² gives the squared Euclidean distance:
 
-    >>> from infoindex.streams import Comparison
-    >>> Comparison(Bregman(np.square, lambda z: 2 * z)).update([1, 1, 1, 2], [1, 2]).estimate().value
-    0.125
+        >>> from infoindex.streams import Comparison
+        >>> Comparison(Bregman(np.square, lambda z: 2 * z)).update([1, 1, 1, 2], [1, 2]).estimate().value
+        0.125
     """
 
     function: Function
