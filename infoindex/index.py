@@ -14,7 +14,7 @@ import numpy as np
 
 from infoindex.data.conversion import as_corpus
 from infoindex.data.corpus import Corpus
-from infoindex.data.ids import as_ids, new_ids, numbered
+from infoindex.data.ids import as_ids
 from infoindex.data.metadata import Metadata
 from infoindex.data.results import Contribution, Neighbours, Prediction
 from infoindex.divergences.space import Space
@@ -25,6 +25,7 @@ from infoindex.jit.threads import thread_count
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.tuning.calibration import recalls
 from infoindex.segments import stored_items, voting
+from infoindex.segments.annotating import annotated
 from infoindex.segments.filters import eligible
 from infoindex.segments.state import SingleIndex, State
 from infoindex.support import checks
@@ -90,7 +91,7 @@ class Index:
         corpus = as_corpus(data)[0]
         if len(corpus) == 0:
             raise InputError("The data has no rows. Give at least one; `add` can bring the rest later.")
-        corpus, ids = _annotated(corpus, ids, metadata, feature_labels, None)
+        corpus, ids = annotated(corpus, ids, metadata, feature_labels)
         space = Space.fit(corpus, divergence, smoothing, form)
         settings = Settings(recall, seed, method, projection, dim, map_size, degree, build_effort)
         empty = SingleIndex.empty(space, settings.checked(space.divergence))
@@ -248,9 +249,9 @@ class Index:
             >>> labels.tolist(), shares.round(2).tolist()
             (['gut', 'skin'], [1.0, 0.95])
         """
-        frozen = Index(self._snapshot)
-        search = partial(frozen.knn_graph, k) if queries is None else partial(frozen.search, queries, k)
-        return voting.predict(frozen._snapshot, column, weights, categorical, search, **options)
+        state = self._snapshot
+        search = partial(voting.other_items, state, k) if queries is None else partial(Index(state).search, queries, k)
+        return voting.predict(state, column, weights, categorical, search, **options)
 
     def measure_recall(self, queries: Any, k: int = 10, **options: Any) -> float:
         """The share of their true k neighbours that `search` finds for these queries, with these options."""
@@ -300,7 +301,7 @@ class Index:
         """
         corpus = as_corpus(data)[0]
         with self._changing:
-            corpus, ids = _annotated(corpus, ids, metadata, feature_labels, self)
+            corpus, ids = annotated(corpus, ids, metadata, feature_labels, self._snapshot)
             self._snapshot, added = self._snapshot.adding(corpus, ids, thread_count(threads))
         return added
 
@@ -312,6 +313,19 @@ class Index:
     def rows(self, ids: Any) -> Corpus:
         """Stored items, scaled to sum 1. Under a singular Mahalanobis form, points at distance 0 from them."""
         return stored_items.as_stored(self._snapshot, as_ids(ids))
+
+    def metadata_of(self, ids: Any) -> Metadata:
+        """Like `metadata`, for these items only.
+
+        Args:
+            ids: One id or a flat list of them, such as the result of a single query.
+
+        Examples:
+            >>> index = Index.build([[9, 1], [1, 9]], metadata={"site": ["gut", "skin"]})
+            >>> index.metadata_of(index.search([2, 8]).ids)["site"].tolist()
+            ['skin', 'gut']
+        """
+        return stored_items.metadata_of(self._snapshot, as_ids(ids))
 
     def info(self) -> dict[str, Any]:
         """What was chosen and measured, fit for JSON. "summary" says it in words."""
@@ -388,24 +402,6 @@ class Index:
         folder = contents.settings.get("folder")
         self._snapshot = _open_folder(folder, None, False) if folder else SingleIndex.restore(contents, verify=False)
         self._changing = threading.Lock()
-
-
-def _annotated(corpus: Corpus, ids: Any, metadata: Any, feature_labels: Any, index: Index | None) -> tuple[Corpus, Any]:
-    """Joins tables to a corpus that starts an index, or is added to `index`. Returns it, and the ids for its rows."""
-    if metadata is None and feature_labels is None:
-        return corpus, ids
-    from infoindex.readers.metadata import load_annotations  # the readers are slow to import
-
-    annotations, state = load_annotations(metadata, feature_labels), None if index is None else index._snapshot
-    first = 0 if state is None else state.next_id
-    joined = new_ids(numbered(corpus.ids if ids is None else ids, len(corpus), first), len(corpus))
-    corpus = annotations.attach(corpus, joined)
-    if state is None:
-        annotations.finish()
-    else:
-        features = state.space.features
-        annotations.finish(state.ids, features.names or list(map(str, range(features.width))))
-    return corpus, None if ids is None else joined
 
 
 def _open_folder(path: str | os.PathLike[str], client: Any, verify: bool) -> State:

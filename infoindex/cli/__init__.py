@@ -1,8 +1,9 @@
 """The `infoindex` command. It parses arguments, calls the library and prints the results.
 
 Each command is a function in `commands/`, listed in `COMMAND_GROUPS` below. The other modules are what commands share:
-`options` (groups of flags), `files` (opening and overwriting), `ids`, `answers` and `output` (printing),
-`progress_bars`, and `failures` (error messages and exit codes).
+`options` (groups of flags), `files` (opening and overwriting), `ids` and `queries` (reading them), `answers` and
+`output` (printing), `plots` and `composition` (drawing), `progress_bars`, and `failures` (error messages and exit
+codes).
 
 Modules in this folder import NumPy and the library inside functions, not at the top, so that `--help` is quick.
 """
@@ -14,7 +15,7 @@ import typer
 
 import infoindex
 from infoindex.cli import output
-from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, query, reduce
+from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, label, query, reduce
 from infoindex.cli.failures import reporting_failures
 from infoindex.cli.options import with_groups
 from infoindex.cli.progress_bars import ProgressDisplay
@@ -25,6 +26,7 @@ COMMAND_GROUPS: dict[str, list[Callable[..., None]]] = {
     "Build and search": [
         build.build,
         query.query,
+        label.label,
         graph.graph,
     ],
     "Look after an index": [

@@ -1,9 +1,10 @@
-"""How `query` and `graph` print neighbours."""
+"""How `query` and `graph` print neighbours, and where any command's results go."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -13,19 +14,37 @@ from infoindex.cli.options import OutputFormat
 from infoindex.cli.output import Format
 from infoindex.hdf5.atomic import replacing
 
+if TYPE_CHECKING:
+    from infoindex import Index
+    from infoindex.data.results import Contribution
+
+Show = Annotated[
+    list[str] | None,
+    typer.Option("--show", metavar="COLUMN", help="Print this column of metadata for each item. May be repeated."),
+]
+_BATCH = 4096  # answers whose metadata is looked up together
+
 
 class Answer(NamedTuple):
-    """One query's neighbours, nearest first. With --explain, each neighbour also has a list of `Contribution`s."""
+    """One query's neighbours, nearest first.
+
+    Attributes:
+        explanations: With --explain, a list of `Contribution`s for each neighbour.
+        metadata: With --show, each neighbour's values by column.
+        query_metadata: With --show, the query's own values, if it is an item of the index.
+    """
 
     query: str | int
     ids: list[Any]
     divergences: list[float]
-    explanations: list[list[Any]] | None = None
+    explanations: list[list["Contribution"]] | None = None
+    metadata: list[dict[str, Any]] | None = None
+    query_metadata: dict[str, Any] | None = None
 
 
 @dataclass
 class OutputOptions:
-    """Where the answers go, and in what form."""
+    """Where the results go, and in what form."""
 
     format: OutputFormat = None
     destination: Annotated[
@@ -38,34 +57,106 @@ class OutputOptions:
         if self.destination:
             check_report(self.destination, *inputs)
 
-    def print(self, answers: Iterable[Answer], divergence: str, explained: bool = False) -> None:
+    @property
+    def chosen_format(self) -> Format:
         if self.destination is None:
-            output.write(_lines(answers, self.format or output.default_format(), divergence, explained))
+            return self.format or output.default_format()
+        return self.format or (Format.json if self.destination.suffix.lower() == ".json" else Format.tsv)
+
+    def write(self, lines: Iterable[str]) -> None:
+        if self.destination is None:
+            output.write(lines)
             return
-        format = self.format or (Format.json if self.destination.suffix.lower() == ".json" else Format.tsv)
         with replacing(self.destination) as temporary, temporary.open("w", encoding="utf-8") as file:
-            file.writelines(f"{line}\n" for line in _lines(answers, format, divergence, explained))
+            file.writelines(f"{line}\n" for line in lines)
+
+    def print(
+        self, answers: Iterable[Answer], divergence: str, shown: Sequence[str] = (), explained: bool = False
+    ) -> None:
+        """Prints the answers, which have the `shown` columns of metadata."""
+        if self.chosen_format is Format.json:
+            self.write(output.json_list(_record(answer, divergence) for answer in answers))
+            return
+        before, after = ["query", "rank", "id", divergence], ["top_features"] * explained
+        header = [*before, *headings(shown, [*before, *after]), *after]
+        is_table = self.chosen_format is Format.table
+        rows = (row for answer in answers for row in _rows(answer, is_table))
+        self.write(output.table(header, rows, ["rank"]) if is_table else output.tsv(header, rows))
 
 
-def _lines(answers: Iterable[Answer], format: Format, divergence: str, explained: bool) -> Iterator[str]:
-    if format is Format.json:
-        return output.json_list(_record(answer, divergence) for answer in answers)
-    header = ["query", "rank", "id", divergence, *(["top_features"] if explained else [])]
-    if format is Format.tsv:
-        return output.tsv(header, (row for answer in answers for row in _rows(answer)))
-    return output.table(header, (row for answer in answers for row in _rows(answer, repeat_query=False)), ["rank"])
+def shown_columns(index: "Index", given: list[str] | None) -> list[str]:
+    """The columns that --show names. It splits at commas, except in a column's own name."""
+    names = [name for text in given or () for name in ([text] if text in index.metadata else text.split(","))]
+    for name in names:
+        index.metadata.column(name)  # refuses an unknown name, and suggests others
+    return list(dict.fromkeys(names))
 
 
-def _rows(answer: Answer, repeat_query: bool = True) -> Iterator[list[Any]]:
+def headings(columns: Sequence[str], taken: Sequence[str]) -> list[str]:
+    """Headings for columns of metadata. One that the output uses for something else gets a prefix."""
+    return [f"metadata.{name}" if name in taken else name for name in columns]
+
+
+def values_of(index: "Index", ids: list[Any], columns: list[str]) -> list[dict[str, Any]]:
+    """For each of these items, its values by column. A missing one is None."""
+    if not columns:
+        return [{} for _ in ids]
+    metadata = index.metadata_of(ids)
+    rows = zip(*(metadata.column(name).tolist() for name in columns), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def with_metadata(index: "Index", answers: Iterable[Answer], columns: list[str], stored: bool) -> Iterator[Answer]:
+    """Adds the neighbours' values in these columns to the answers, and the queries' values if they are `stored`."""
+    answers = iter(answers)
+    while columns and (batch := list(islice(answers, _BATCH))):
+        values = iter(values_of(index, [id for answer in batch for id in answer.ids], columns))
+        own = iter(values_of(index, [answer.query for answer in batch if stored], columns))
+        for answer in batch:
+            yield answer._replace(metadata=list(islice(values, len(answer.ids))), query_metadata=next(own, None))
+    yield from answers
+
+
+def as_cell(value: Any) -> str | None:
+    """A value of metadata as it is printed in a table or in TSV: in full, and a boolean as true or false."""
+    from infoindex.data.metadata.column import as_text
+
+    return None if value is None else as_text(value)
+
+
+def captioned(id: str | int, values: dict[str, Any] | None) -> str:
+    """An id, followed by its values if it has any.
+
+    >>> captioned("L3S242", {"site": "palm", "age": None, "year": 2008})
+    'L3S242 (palm, 2008)'
+    """
+    text = ", ".join(filter(None, map(as_cell, (values or {}).values())))
+    return f"{id} ({text})" if text else str(id)
+
+
+def _rows(answer: Answer, is_table: bool) -> Iterator[list[Any]]:
+    """A table names the query once, with its metadata. TSV has the query's plain id in every row."""
+    query: str | int | None = captioned(answer.query, answer.query_metadata) if is_table else answer.query
     for place, (id, value) in enumerate(zip(answer.ids, answer.divergences, strict=True)):
-        row = [answer.query if repeat_query or place == 0 else None, place + 1, id, value]
+        row = [None if is_table and place else query, place + 1, id, value]
+        if answer.metadata is not None:
+            row += map(as_cell, answer.metadata[place].values())
         if answer.explanations is not None:
-            row.append(", ".join(f"{part.feature} ({part.contribution:.3g})" for part in answer.explanations[place]))
+            row.append(", ".join(map(_term, answer.explanations[place])))
         yield row
+
+
+def _term(part: "Contribution") -> str:
+    from infoindex.data.metadata.labels import short_label
+
+    return f"{part.feature if part.label is None else short_label(part.label)} ({part.contribution:.3g})"
 
 
 def _record(answer: Answer, divergence: str) -> dict[str, Any]:
     neighbours = [{"id": id, divergence: value} for id, value in zip(answer.ids, answer.divergences, strict=True)]
+    for neighbour, values in zip(neighbours, answer.metadata or [], strict=False):
+        neighbour["metadata"] = values
     for neighbour, parts in zip(neighbours, answer.explanations or [], strict=False):
-        neighbour["top_features"] = [part._asdict() for part in parts]
-    return {"query": answer.query, "neighbours": neighbours}
+        neighbour["top_features"] = [part._asdict() | ({"label": part.label} if part.label else {}) for part in parts]
+    own = {} if answer.query_metadata is None else {"metadata": answer.query_metadata}
+    return {"query": answer.query, **own, "neighbours": neighbours}

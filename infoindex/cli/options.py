@@ -125,6 +125,18 @@ class DivergenceOptions:
 
 
 @dataclass
+class MetadataOptions:
+    """The tables that `Index.build` and `Index.add` join to a corpus."""
+
+    metadata: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A table of what else is known of the items, with their ids.")
+    ] = None
+    feature_labels: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Readable labels for the features, such as a taxonomy.")
+    ] = None
+
+
+@dataclass
 class SearchOptions:
     """The options that `Index.search`, `Index.neighbours_of` and `Index.knn_graph` share."""
 
@@ -139,10 +151,20 @@ class SearchOptions:
         int | None, _searching(metavar="N", help="With --effort: how many candidates get the exact divergence.")
     ] = None
     among: Annotated[str | None, _searching(metavar="FILE", help="Search only these items: one id a line.")] = None
+    where: Annotated[
+        list[str] | None,
+        _searching(
+            metavar="CONDITION", help="Search only items such as `site=gut` or `'year>=2009'`. May be repeated."
+        ),
+    ] = None
     threads: Threads = None
 
     def keywords(self, index: "Index") -> dict[str, Any]:
-        return {**asdict(self), "among": None if self.among is None else typed_ids(read_ids(self.among), index)}
+        from infoindex.data.metadata.filters import parse_conditions
+
+        among = None if self.among is None else typed_ids(read_ids(self.among), index)
+        where = parse_conditions(self.where, index.metadata) if self.where else None
+        return {**asdict(self), "among": among, "where": where}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -28,6 +28,7 @@ from infoindex.support.messages import listed
 
 _DELIMITERS = ("\t", ";", ",", "|")  # where two fit equally well, the earlier one wins
 _SAMPLE_LINES = 50  # from which the delimiter is chosen
+_LINEAGE = re.compile(r"([dk]|D_0)__[^\t,]*|Unassigned|")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -49,7 +50,9 @@ def read_table(path: Any, are_labels: bool = False) -> Table:
         if source.head.startswith(b"PAR1"):
             return _read_parquet(source)
         text, options = _as_text(source), Options()
-        delimiter = _delimiter(decoding.first_lines(text, options))
+        lines = decoding.first_lines(text, options)
+        is_lineage_list = are_labels and all(map(_LINEAGE.fullmatch, lines))  # whose semicolons separate no cells
+        delimiter = "\t" if is_lineage_list else _delimiter(lines)
         rows = list(cells.rows(text, options, delimiter, 1))
         if not rows:
             raise InputError("It is empty. Give a table with a header row and a column of ids.")
@@ -68,8 +71,20 @@ def _read_parquet(source: Source) -> Table:
     parquet = require("pyarrow.parquet", "tables", "Reading Parquet")
     with limits.parsing("a Parquet file"):
         frame = parquet.read_table(source.plain)
-    unnamed = [INDEX if name == "__index_level_0__" else name for name in frame.column_names]  # pandas' index
-    return Table.of(frame.rename_columns(unnamed), "metadata")._replace(name=source.name)
+        frame = _with_index_first(frame)
+    return Table.of(frame, "metadata")._replace(name=source.name)
+
+
+def _with_index_first(frame: Any) -> Any:
+    """pandas saves its index as the last column, or as no column at all if it is a range of numbers."""
+    index = ((frame.schema.pandas_metadata or {}).get("index_columns") or [None])[0]
+    if isinstance(index, dict):
+        numbers = range(index["start"], index["stop"], index["step"])
+        is_usable = len(numbers) == frame.num_rows and index["name"] not in frame.column_names
+        return frame.add_column(0, str(index["name"] or INDEX), [list(numbers)]) if is_usable else frame
+    if index not in frame.column_names:
+        return frame
+    return frame.drop_columns(index).add_column(0, INDEX if index == "__index_level_0__" else index, frame[index])
 
 
 def _as_text(source: Source) -> Source:

@@ -27,21 +27,22 @@ def _mask_for(state: State, among: Any) -> np.ndarray:
     """The mask for ids or for a user's own mask. Either may be changed in place, so their contents are compared."""
     among = _comparable(among)
     is_array = isinstance(among, np.ndarray)
-    kind = among.dtype if is_array else (type(among), type(next(iter(among), None)))  # in a list, True equals 1
-    contents = among.data if is_array else among
+    kind = among.dtype.str if is_array else (type(among), type(next(iter(among), None)))  # in a list, True equals 1
+    contents = among.data if is_array else among  # The bytes of an array of strings are the strings' addresses.
     recent = state.recent_masks
-    for known_kind, known_contents, mask in recent[::-1]:
-        if type(known_kind) is type(kind) and known_kind == kind and known_contents == contents:
+    for known_kind, known_contents, mask, _ in recent[::-1]:
+        if known_kind == kind and (known_contents is contents or known_contents == contents):
             return mask
     mask = _new_mask(state, among)
     mask.flags.writeable = False
     copy = bytearray(contents) if is_array else contents if isinstance(among, tuple | range) else contents.copy()
-    recent[:] = [*recent, (kind, copy, mask)][-REMEMBERED_MASKS:]
+    strings = among.copy() if is_array and among.dtype == object else None  # so that no other can take their addresses
+    recent[:] = [*recent, (kind, copy, mask, strings)][-REMEMBERED_MASKS:]
     return mask
 
 
 def _comparable(among: Any) -> Any:
-    """`among` as a contiguous vector of booleans or integers, or else as one of Python's own collections."""
+    """`among` as a contiguous vector of booleans or ids, or else as one of Python's own collections."""
     if type(among) in (list, tuple, range, set, frozenset):
         return among
     if not hasattr(among, "dtype"):
@@ -49,7 +50,7 @@ def _comparable(among: Any) -> Any:
     array = np.asarray(among)
     if array.dtype == bool and array.ndim != 1:
         raise InputError(f"A mask for among needs one entry for each item, not shape {array.shape}.")
-    if array.dtype.kind in "biu" and array.ndim == 1:
+    if array.dtype.kind in "biuUO" and array.ndim == 1:
         return np.ascontiguousarray(array)
     return np.atleast_1d(array).tolist()
 

@@ -19,7 +19,15 @@ from infoindex.support import checks, progress
 _BATCH = 8192  # stored rows are copied out to serve as queries, and this many at a time bounds the memory
 
 
-def neighbours_of(
+def neighbours_of(state: State, ids: np.ndarray, k: int, **options: Any) -> Neighbours:
+    """The k nearest other items to each of these items. An item is recognised by its id, so its duplicates are kept."""
+    found, values = nearest_with_self(state, ids, k, **options)
+    is_self = found == ids[:, None]
+    columns = np.argsort(is_self, axis=1, kind="stable")[:, : min(k, found.shape[1] - int(is_self.any()))]
+    return Neighbours(np.take_along_axis(found, columns, 1), np.take_along_axis(values, columns, 1))
+
+
+def nearest_with_self(
     state: State,
     ids: np.ndarray,
     k: int,
@@ -28,10 +36,7 @@ def neighbours_of(
     threads: int | None = None,
     **options: Any,
 ) -> Neighbours:
-    """The k nearest other items to each of these items.
-
-    It searches for k + 1 and drops the item itself. That is recognised by its id, so its duplicates are kept.
-    """
+    """The k + 1 nearest items to each of these items, which usually include the item itself."""
     k, accuracy = checks.integer("k", k, 1, checks.MAX_K), Accuracy.asked(state.settings, **options)
     checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
     positions, mask, batches = state.locate(ids), eligible(state, among, where), []
@@ -39,10 +44,7 @@ def neighbours_of(
         for some in np.split(positions, range(_BATCH, len(ids), _BATCH)):
             batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, mask, threads))
             advance(len(some))
-    found, values = map(np.concatenate, zip(*batches, strict=True))
-    is_self = found == ids[:, None]
-    columns = np.argsort(is_self, axis=1, kind="stable")[:, : min(k, found.shape[1] - int(is_self.any()))]
-    return Neighbours(np.take_along_axis(found, columns, 1), np.take_along_axis(values, columns, 1))
+    return Neighbours(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:
@@ -78,10 +80,14 @@ def explain(state: State, query: Corpus, ids: np.ndarray, top: int) -> list[Cont
     ]
 
 
+def metadata_of(state: State, ids: np.ndarray) -> Metadata:
+    return state.metadata.take(state.item_numbers(ids), lazy=True)
+
+
 def as_stored(state: State, ids: np.ndarray) -> Corpus:
     """These items as a corpus, with their metadata and the labels of the features."""
     features = state.space.features
     matrix = state.space.matrix(state.rows_at(state.locate(ids)))
-    metadata = state.metadata.take(state.item_numbers(ids), lazy=True) if state.metadata else Metadata(len(ids))
+    metadata = metadata_of(state, ids) if state.metadata else Metadata(len(ids))
     counting, labels = deepcopy(features.counting), features.labels_by_name()
     return Corpus(matrix, ids.tolist(), features.names, counting, metadata=metadata, feature_labels=labels)

@@ -10,6 +10,7 @@ from infoindex.data.metadata.filters import Range
 from infoindex.data.results import Neighbours, Prediction
 from infoindex.errors import InputError
 from infoindex.segments.state import State
+from infoindex.segments.stored_items import nearest_with_self
 from infoindex.support import checks
 
 WEIGHTS = ("distance", "uniform")
@@ -40,6 +41,17 @@ def predict(
     shares = np.divide(votes, totals, out=np.zeros_like(votes), where=totals > 0)
     labels, shares = (_mean if column.numeric and not categorical else _vote)(column, codes, shares)
     return Prediction(labels[0], shares[0]) if found.ids.ndim == 1 else Prediction(labels, shares)
+
+
+def other_items(state: State, k: int, **options: Any) -> Neighbours:
+    """The voters for each stored item. The item itself, or else a spare neighbour, is put at an infinite divergence.
+
+    Dropping a column instead would cost the items without a value a voter, when k or fewer items have one.
+    """
+    ids = state.ids()
+    found, divergences = nearest_with_self(state, ids, k, **options)
+    is_other = found != ids[:, None]
+    return Neighbours(found, np.where(is_other & (is_other.cumsum(axis=1) <= k), divergences, np.inf))
 
 
 def _mean(column: Column, codes: np.ndarray, shares: np.ndarray) -> Prediction:

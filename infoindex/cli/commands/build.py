@@ -11,7 +11,7 @@ import typer
 from infoindex.cli import output
 from infoindex.cli.files import Scheduler, check_output, check_output_folder, on_cluster, printing_notes
 from infoindex.cli.ids import read_ids
-from infoindex.cli.options import DivergenceOptions, Force, ReadOptions, Seed, Threads, panel
+from infoindex.cli.options import DivergenceOptions, Force, MetadataOptions, ReadOptions, Seed, Threads, panel
 from infoindex.errors import InputError
 from infoindex.hdf5.atomic import locked
 from infoindex.support import progress
@@ -46,6 +46,7 @@ def build(
     path: Annotated[
         Path, typer.Option("--output", "-o", metavar="INDEX", help="The file to write, or the folder for shards.")
     ],
+    tables: MetadataOptions,
     divergence_options: DivergenceOptions,
     planning: BuildOptions,
     reading: ReadOptions,
@@ -69,6 +70,7 @@ def build(
     else:
         check_output(path, "index", force)
     settings = {**divergence_options.keywords(), **asdict(planning), "ids": None if ids is None else read_ids(ids)}
+    settings |= asdict(tables)
     if shard_size is None:
         index = _build_one_file(corpora, reading, settings)
         with locked(path):

@@ -1,5 +1,6 @@
 """`infoindex add` and `infoindex remove`: change the items of a saved index."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -7,7 +8,7 @@ import typer
 from infoindex.cli import output
 from infoindex.cli.files import Scheduler, changing
 from infoindex.cli.ids import read_ids, typed_ids
-from infoindex.cli.options import CorpusPath, IndexPath, ReadOptions, Threads
+from infoindex.cli.options import CorpusPath, IndexPath, MetadataOptions, ReadOptions, Threads
 from infoindex.errors import InputError
 from infoindex.support import progress
 
@@ -15,6 +16,7 @@ from infoindex.support import progress
 def add(
     path: IndexPath,
     corpus: CorpusPath,
+    tables: MetadataOptions,
     reading: ReadOptions,
     ids: Annotated[str | None, typer.Option(metavar="FILE", help="Names for the items: one a line, in order.")] = None,
     threads: Threads = None,
@@ -25,7 +27,8 @@ def add(
     with changing(path, scheduler) as index:
         data = reading.read(corpus, like=index)
         with progress.task("Adding"):
-            added = index.add(data, ids=None if names is None else typed_ids(names, index), threads=threads)
+            new_ids = None if names is None else typed_ids(names, index)
+            added = index.add(data, new_ids, threads=threads, **asdict(tables))
     numbered = f", numbered {added[0]} to {added[-1]}" if names is None and data.ids is None and len(added) else ""
     output.say(f"Added {output.counted(len(added), 'item')}{numbered}. {path} now holds {len(index):,}.")
 

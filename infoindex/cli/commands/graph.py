@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from infoindex.cli.answers import Answer, OutputOptions
+from infoindex.cli.answers import Answer, OutputOptions, Show, shown_columns, with_metadata
 from infoindex.cli.files import OpenOptions, open_index
 from infoindex.cli.options import IndexPath, SearchOptions
 from infoindex.support import progress
@@ -16,12 +16,14 @@ def graph(
     searching: SearchOptions,
     opening: OpenOptions,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many neighbours each item gets.")] = 10,
+    show: Show = None,
 ) -> None:
     """Write the nearest neighbours of every item in the index."""
     printing.check(path)
     index = open_index(path, opening)
-    settings = searching.keywords(index)
+    settings, shown = searching.keywords(index), shown_columns(index, show)
     with progress.task("Finding every item's neighbours"):
         found = index.knn_graph(k, **settings)
     rows = zip(index.ids.tolist(), found.ids, found.divergences, strict=True)
-    printing.print((Answer(item, ids.tolist(), values.tolist()) for item, ids, values in rows), index.divergence)
+    answers = (Answer(item, ids.tolist(), values.tolist()) for item, ids, values in rows)
+    printing.print(with_metadata(index, answers, shown, stored=True), index.divergence, shown)

@@ -3,15 +3,17 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from infoindex.cli import output
-from infoindex.cli.answers import Answer, OutputOptions
+from infoindex.cli import composition, output
+from infoindex.cli.answers import Answer, OutputOptions, Show, shown_columns, with_metadata
 from infoindex.cli.files import OpenOptions, open_index
-from infoindex.cli.ids import typed_ids
 from infoindex.cli.options import IndexPath, ReadOptions, SearchOptions, panel
+from infoindex.cli.plots import check_picture
+from infoindex.cli.queries import Texts, check_standard_input, read_queries
 from infoindex.errors import InputError
 from infoindex.support import checks, progress
 
@@ -30,9 +32,7 @@ def query(
         list[str] | None, typer.Argument(metavar="QUERIES", help="Files of queries. By default, standard input.")
     ] = None,
     *,
-    texts: Annotated[
-        list[str] | None, typer.Option("--text", metavar="TEXT", help="A text as the query. May be repeated.")
-    ] = None,
+    texts: Texts = None,
     ids: Annotated[
         list[str] | None, typer.Option("--id", metavar="ID", help="A stored item as the query. May be repeated.")
     ] = None,
@@ -43,6 +43,10 @@ def query(
         bool, typer.Option("--explain", help="List the features that add most to each divergence.")
     ] = False,
     explain_top: Annotated[int | None, typer.Option(metavar="N", help="How many to list. By default 5.")] = None,
+    show: Show = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the queries beside their neighbours: PNG, SVG or PDF.")
+    ] = None,
     printing: OutputOptions,
     searching: SearchOptions,
     radius: Annotated[float | None, _searching(metavar="X", help="Find all the items within this divergence.")] = None,
@@ -59,19 +63,30 @@ def query(
     k = checks.integer("-k", usual_k if k is None else k, 1, checks.MAX_K)
     top = DEFAULT_TOP * explain if explain_top is None else checks.integer("--explain-top", explain_top, 1, 10**6)
     printing.check(path, *files)
+    if plot:
+        check_picture(plot, path, *files)
     index = open_index(path, opening)
-    settings = searching.keywords(index)
+    if plot and index.divergence == "mahalanobis":
+        raise InputError("--plot draws shares of a whole, which the rows of a mahalanobis index are not. Leave it out.")
+    settings, shown = searching.keywords(index), shown_columns(index, show)
 
     answers: list[Answer] = []
-    for queries in _queries(index, files, texts, ids, reading):
+    panels: list[list[composition.Bar]] = []
+    for queries in read_queries(index, files, texts, ids, reading):
         with progress.task("Searching"):
             found = list(_answers(index, queries, k, radius, settings, stored=bool(ids)))
+            found = list(with_metadata(index, found, shown, stored=bool(ids)))
             answers += _explained(index, queries, found, top) if top else found
+        if plot:
+            drawn = found[: composition.MOST_QUERIES - len(panels)]
+            panels += [composition.panel_for(index, queries, row, answer) for row, answer in enumerate(drawn)]
         if measure_recall:
             _report_recall(index, queries, k, settings)
-    printing.print(answers, index.divergence, explained=bool(top))
+    printing.print(answers, index.divergence, shown, explained=bool(top))
     if not any(answer.ids for answer in answers):
         output.say("No item was found" + ("." if radius is None else f" within {radius:g}."))
+    if plot and panels:
+        _save_plot(panels, answers, index.divergence, plot)
 
 
 def _query_files(
@@ -83,8 +98,7 @@ def _query_files(
     if sources == 0 and (sys.stdin is None or sys.stdin.isatty()):
         raise InputError("There are no queries. Give a file of them, or use --text or --id.")
     files = (files or []) if sources else ["-"]
-    if [*files, searching.among].count("-") > 1:
-        raise InputError("Standard input can be read only once. Put one of the two inputs in a file.")
+    check_standard_input(*files, searching.among)
     return files
 
 
@@ -95,35 +109,17 @@ def _check_combination(searching: SearchOptions, radius: float | None, measure_r
         raise InputError("--measure-recall needs queries from outside the index: give a file or --text, not --id.")
 
 
-def _queries(
-    index: "Index", files: list[str], texts: list[str] | None, ids: list[str] | None, reading: ReadOptions
-) -> Iterator["Corpus"]:
-    """Yields one corpus for each source of queries. The output names a query by its id, or else by its row number."""
-    if ids:
-        yield index.rows(typed_ids(list(dict.fromkeys(ids)), index))
-    if texts:
-        from infoindex.readers.formats.text import count_texts
-
-        if index.features is None and index.counting is None:
-            raise InputError("The features of this index have no names, so --text cannot match them. Give a file.")
-        yield replace(count_texts(texts, counting=index.counting), ids=texts)
-    for file in files:
-        queries = reading.read(file, like=index, announce=False)
-        if len(files) > 1:
-            queries = replace(queries, ids=[f"{file}:{name}" for name in queries.ids or range(len(queries))])
-        yield queries
-
-
 def _answers(
     index: "Index", queries: "Corpus", k: int, radius: float | None, settings: dict[str, Any], stored: bool
 ) -> Iterator[Answer]:
     names: Any = queries.ids or range(len(queries))
     found: Any
     if radius is not None:
-        found = index.within(queries, radius, among=settings["among"], threads=settings["threads"])
+        found = index.within(queries, radius, **{name: settings[name] for name in ("among", "where", "threads")})
+    elif stored:  # One at a time, because an item that passes a narrow filter has one neighbour fewer than the others.
+        found = (index.neighbours_of(name, k, **settings) for name in names)
     else:
-        nearest = index.neighbours_of(names, k, **settings) if stored else index.search(queries, k, **settings)
-        found = zip(*nearest, strict=True)
+        found = zip(*index.search(queries, k, **settings), strict=True)
     for name, (ids, values) in zip(names, found, strict=True):
         if stored:
             ids, values = ids[ids != name], values[ids != name]
@@ -134,6 +130,15 @@ def _explained(index: "Index", queries: "Corpus", answers: list[Answer], top: in
     for row, answer in enumerate(answers):
         single = replace(queries, matrix=queries.matrix[row : row + 1], ids=None)
         yield answer._replace(explanations=[index.explain(single, id, top) for id in answer.ids])
+
+
+def _save_plot(panels: list[list[composition.Bar]], answers: list[Answer], divergence: str, path: Path) -> None:
+    with progress.task("Drawing"):
+        composition.save_compositions(panels, divergence, path)
+    if len(answers) > len(panels):
+        output.say(f"Note: {path} shows the first {len(panels)} of the {len(answers):,} queries.")
+    if any(len(answer.ids) > composition.MOST_NEIGHBOURS for answer in answers[: len(panels)]):
+        output.say(f"Note: {path} shows only the nearest {composition.MOST_NEIGHBOURS} neighbours of a query.")
 
 
 def _report_recall(index: "Index", queries: "Corpus", k: int, settings: dict[str, Any]) -> None:

@@ -140,18 +140,28 @@ class _JoinById:
             )
         if self._unmatched:
             share = f"{len(self._unmatched):,} of the {self._count:,} items"
-            warnings.warn(f"There is no row in {name} for {share}: {listed(self._unmatched)}.", stacklevel=4)
+            warnings.warn(f"There is no row in {name} for {share}: {listed(self._unmatched)}.", stacklevel=5)
         cells = self._table.id_columns[self._id_heading]()
         indexed = set() if self._used.all() else set(map(str, indexed_ids()))
         if unused := [cells[row] for row in np.flatnonzero(~self._used).tolist() if cells[row] not in indexed]:
             share = f"{len(unused):,} of the {len(cells):,} rows"
-            warnings.warn(f"No item matches {share} of {name}: {listed(unused)}.", stacklevel=4)
+            warnings.warn(f"No item matches {share} of {name}: {listed(unused)}.", stacklevel=5)
+
+    def _refuse_two_readings(self, names: set[str], candidates: list[str]) -> None:
+        """A frame's row numbers and its first column may both hold all the ids, in different orders."""
+        cells = [self._table.id_columns[heading]() for heading in candidates]
+        if len(cells) == 2 and cells[0] != cells[1] and len(names) > 1 and all(map(names.issubset, cells)):
+            raise InputError(
+                f"Both the row names of {self._table.name} and its column {candidates[1]!r:.60} could be the items' "
+                "ids. Give the one that you mean the name 'id'."
+            )
 
     def _choose_id_column(self, names: set[str], are_text: bool) -> None:
         """Integer ids could match any column of numbers by chance, so they are looked for only where ids belong."""
         candidates = list(self._table.id_columns)
         if not are_text:
             candidates = candidates[: 2 if candidates[0] == INDEX else 1]
+            self._refuse_two_readings(names, candidates)
         matches = {}
         for heading in candidates:
             matches[heading] = len(names.intersection(self._table.id_columns[heading]()))

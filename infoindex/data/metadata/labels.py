@@ -54,11 +54,11 @@ class LabelJoin:
         labels, name = self._labels or {}, self._table.name
         if unlabelled := [feature for feature in self._features if feature not in labels]:
             share = f"{len(unlabelled):,} of the {len(self._features):,} features"
-            warnings.warn(f"There is no label in {name} for {share}: {listed(unlabelled)}.", stacklevel=4)
+            warnings.warn(f"There is no label in {name} for {share}: {listed(unlabelled)}.", stacklevel=5)
         present = {*self._features, *known}
         if unused := [feature for feature in labels if feature not in present]:
             share = f"{len(unused):,} of the {len(labels):,} rows"
-            warnings.warn(f"No feature matches {share} of {name}: {listed(unused)}.", stacklevel=4)
+            warnings.warn(f"No feature matches {share} of {name}: {listed(unused)}.", stacklevel=5)
 
 
 def short_label(label: str) -> str:
@@ -70,7 +70,7 @@ def short_label(label: str) -> str:
     ranks = re.split(r"\s*;\s*|\|(?=[a-z]__)", label)
     names = [_RANK_PREFIX.sub("", rank) for rank in ranks]
     names = [name for name in names if not _UNNAMED.fullmatch(name)]
-    if len(ranks) == 1 or not names:
+    if not names or (len(ranks) == 1 and not _RANK_PREFIX.match(label)):
         return label
     return " ".join(names[-2:] if names[-1][0].islower() else names[-1:])  # a species' epithet needs its genus
 
