@@ -104,6 +104,7 @@ class Index:
         folder: str | os.PathLike[str],
         shard_size: int,
         *,
+        partition: str = "order",
         client: Any = None,
         reading: dict[str, Any] | None = None,
         **options: Any,
@@ -112,7 +113,10 @@ class Index:
 
         Args:
             sources: A path, a table, or an iterable of either, such as a generator of blocks of rows.
+            folder: Where the shards go. It is made if need be.
             shard_size: The most rows in one shard.
+            partition: With "order", shards are filled in the order of the rows, and a query visits all of them. With
+                "clusters", near rows share a shard, and a query visits only those that may hold its neighbours.
             client: A `distributed.Client`, to build and then search on its workers.
             reading: Options of `read`, for the files.
             options: Those of `build`.
@@ -128,7 +132,8 @@ class Index:
 
         arguments = inspect.signature(Index.build).bind(sources, **options)
         arguments.apply_defaults()
-        Builder(sources, reading or {}, arguments.arguments).build_folder(Path(folder).absolute(), shard_size, client)
+        builder = Builder(sources, reading or {}, arguments.arguments)
+        builder.build_folder(Path(folder).absolute(), shard_size, partition, client)
         return Index.open(folder, client, verify=False)
 
     @classmethod

@@ -37,7 +37,7 @@ class Features:
     @classmethod
     def of(cls, corpus: Corpus) -> "Features":
         names = None if corpus.features is None else _distinct_names(corpus)
-        return cls(corpus.matrix.shape[1], names, _checked_counting(corpus.counting))._labelled(corpus)
+        return cls(corpus.matrix.shape[1], names, _checked_counting(corpus.counting)).labelled(corpus)
 
     @property
     def named(self) -> bool:
@@ -81,9 +81,10 @@ class Features:
 
         Only the latest result may be widened again.
         """
-        return self._with_columns_of(corpus)._labelled(corpus)
+        return self._with_columns_of(corpus).labelled(corpus)
 
-    def _labelled(self, corpus: Corpus) -> "Features":
+    def labelled(self, corpus: Corpus) -> "Features":
+        """These features, with the corpus's labels in place of any earlier ones."""
         if not isinstance(corpus.feature_labels, Mapping | None):
             raise InputError("A corpus's feature_labels must be a dict from each feature's name to its label.")
         if not (given := corpus.feature_labels):

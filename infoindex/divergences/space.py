@@ -88,8 +88,8 @@ class Space:
         return [(measure.widened(count), np.flatnonzero(unseen == count)) for count in set(unseen.tolist())]
 
     def widened(self, corpus: Corpus) -> "Space":
-        """This space with the corpus's new features too. A Mahalanobis form takes none."""
-        features = self.features if self.whitening else self.features.widened(corpus)
+        """This space with the corpus's new features too. A Mahalanobis form takes only its labels."""
+        features = self.features.labelled(corpus) if self.whitening else self.features.widened(corpus)
         return self if features is self.features else replace(self, features=features)
 
     def matrix(self, rows: Rows) -> Any:

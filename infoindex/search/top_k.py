@@ -26,10 +26,10 @@ class TopK(NamedTuple):
     items: np.ndarray
 
     @classmethod
-    def empty(cls, queries: int, k: int, radius: float = np.inf) -> "TopK":
-        """Heaps that take only values up to `radius`."""
+    def empty(cls, queries: int, k: int, radius: float | np.ndarray = np.inf) -> "TopK":
+        """Heaps that take only values up to `radius`, which may be a column with a value for each query."""
         values, items = np.empty((queries, k)), np.empty((queries, k), np.int64)
-        values.fill(radius)
+        values[:] = radius
         items.fill(NO_ITEM)
         return cls(values, items)
 

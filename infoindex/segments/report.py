@@ -63,8 +63,13 @@ def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
 def _summary(facts: dict[str, Any]) -> str:
     shards = f" in {facts['shards']:,} shard{'s' * (facts['shards'] != 1)}" if "shards" in facts else ""
     what = f"{facts['items']:,} items × {facts['features']:,} features{shards}, by {facts['divergence']}."
+    if facts.get("shards_visited"):
+        what += f" The shards are clustered, and a query visits {facts['shards_visited']:g} of them on average."
+    elif facts.get("partition") == "clusters":
+        what += " The shards are clustered, but a query visits all that could hold a neighbour."
     if facts["method"] != "hnsw":
-        return f"{what} Every search is exact, by {'a bounded scan' if facts['method'] == 'scan' else 'posting lists'}."
+        which = "The search of each shard" if facts.get("shards_visited") else "Every search"
+        return f"{what} {which} is exact, by {'a bounded scan' if facts['method'] == 'scan' else 'posting lists'}."
     projection = "no projection" if facts["projection"] == "none" else f"a {facts['projection']} projection"
     how = (
         f"An hnsw graph finds candidates on {facts['code_bytes']}-byte codes ({facts['dim']:,} dimensions, "

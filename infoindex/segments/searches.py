@@ -52,6 +52,14 @@ def _remember(snapshot: Snapshot, key: Any, plan: tuple[Any, ...]) -> None:
 
 
 def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, mask: Mask, threads: int | None) -> Neighbours:
+    best = nearest_positions(snapshot, rows, k, accuracy, mask, threads)
+    return Neighbours(snapshot.ids_at(best.items), best.values)
+
+
+def nearest_positions(
+    snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, mask: Mask, threads: int | None, radii: Any = np.inf
+) -> TopK:
+    """`radii` may be a column with a value for each query. Items beyond it are of no use, and may be left out."""
     key = k, accuracy, id(mask)
     plan = snapshot.search_plans.get(key)
     if plan is None:
@@ -61,10 +69,8 @@ def nearest(snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, mask: Ma
         _remember(snapshot, key, plan)
     _, choice, k, routes = plan
     if mask is not None and len(choice) > 1 and _walks(routes):
-        best = _best_across(snapshot, rows, k, accuracy, choice, threads)
-    else:
-        best = _best(snapshot, rows, k, np.inf, routes, threads)
-    return Neighbours(snapshot.ids_at(best.items), best.values)
+        return _best_across(snapshot, rows, k, accuracy, choice, threads)
+    return _best(snapshot, rows, k, radii, routes, threads)
 
 
 def within(snapshot: Snapshot, rows: Rows, radius: float, mask: Mask, threads: int | None) -> list[Neighbours]:

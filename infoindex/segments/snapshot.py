@@ -146,16 +146,22 @@ class Snapshot:
         ids = self._new_ids(corpus.ids if ids is None else ids, count)
         if count == 0:
             return self, np.empty(0, self.id_type)
-        next_id = self.next_id if ids.dtype == object else max(self.next_id, int(ids.max()) + 1)
-        grown = replace(self, space=space, named=ids.dtype == object, next_id=next_id)
         metadata = own_metadata(corpus)
         if self.segments:
             warn_of_mixed_kinds(self.segments[0].metadata, metadata)
-        kept, parts = list(self.segments), [Items(rows, ids, metadata)]
+        return replace(self, space=space).with_items(Items(rows, ids, metadata), threads), ids.copy()
+
+    def with_items(self, items: Items, threads: int) -> Self:
+        """A snapshot that also holds these items. They are valid in its space, and their ids are unused."""
+        count, named = len(items.ids), items.ids.dtype == object
+        grown = replace(
+            self, named=named, next_id=self.next_id if named else max(self.next_id, int(items.ids.max()) + 1)
+        )
+        kept, parts = list(self.segments), [items]
         while kept and count * (2 if kept[-1].size >= _LATER_GRAPH else 8) >= kept[-1].size:
             count += kept[-1].size
             parts.insert(0, kept.pop().living())
-        return replace(grown, segments=(*kept, grown._built(Items.concatenate(parts), not kept, threads))), ids.copy()
+        return replace(grown, segments=(*kept, grown._built(Items.concatenate(parts), not kept, threads)))
 
     def removing(self, given: Any, threads: int) -> Self:
         """A snapshot without the items that have the `given` ids."""

@@ -4,9 +4,10 @@ The folder holds shards, which are ordinary index files that never change, and a
 
     sharded                    what stands behind `Index` for a folder
     build, changes, searches   the operations
-    writing, unique_ids        building one shard, and checking ids across all of them
+    writing/                   dealing rows out to regions, building shards, and checking and measuring them
     shard_set                  the opened shards of one manifest, and where each item is
     dask_cluster               running a function for each shard on Dask workers
     inputs/                    reading a corpus a block at a time
     manifest, shard            the files
+    routing/                   the regions of a clustered index, and which of them a query visits
 """

@@ -2,19 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from infoindex.data.rows import Rows
+import numpy as np
+
+from infoindex.data.rows import Rows, take
 from infoindex.errors import IndexFileError, InputError, require
 from infoindex.shards.manifest import Manifest
-from infoindex.shards.shard import MissingShardError, Shard, ShardFile, file_stamp
+from infoindex.shards.shard import MissingShardError, Shard, ShardFile, Visit, file_stamp, visit_all
 from infoindex.support import progress
 
-T = TypeVar("T")
 Task = TypeVar("Task", bound=Callable[[], Any])
-ShardFunction = Callable[[Shard, Any, int], T]  # takes a shard, the queries, and a number of threads
 
 _opened: dict[ShardFile, Shard] = {}  # in a worker process: the shards that stay open between batches
 
@@ -46,44 +48,46 @@ class DaskCluster:
 
     def verify(self, shards: Sequence[Shard], numbers: list[int]) -> None:
         """Has these shards opened and checked, each by the worker that will search it."""
-        for _ in self.map_shards(shards, dict.fromkeys(numbers, _nothing), None, None, verify=True):
+        for _ in self.visit(shards, [Visit(number, _nothing) for number in numbers], None, None, verify=True):
             pass
 
-    def map_shards(
-        self,
-        shards: Sequence[Shard],
-        functions: dict[int, ShardFunction[T]],
-        rows: Rows | None,
-        threads: int | None,
-        verify: bool = False,
-    ) -> Iterator[T]:
-        """Calls each function on the shard with that number, and yields the results in order.
+    def visit(
+        self, shards: Sequence[Shard], visits: list[Visit], rows: Rows | None, threads: int | None, verify: bool = False
+    ) -> Iterator[Any]:
+        """Yields the results of the visits, in order.
 
-        A shard goes to the same worker every time, as long as the set of workers stays the same.
+        Shard n belongs to worker n modulo their number. Each worker gets one task, with the visits to its shards and
+        only the queries that those need.
         """
-        workers = sorted(self._workers().items())
-        each = max(1, len(functions) // len(workers))
         with self._submitted() as futures:
-            queries = self._client.submit(
-                partial(_identity, rows), pure=False
-            )  # scattered data would die with its worker
-            for number, function in functions.items():
-                (address, cores), shard = workers[number % len(workers)], shards[number]
-                task = partial(
-                    _call_on_worker, shard.file, shard.stamp, verify, function, threads or max(1, cores // each)
-                )
+            workers = sorted(self._workers().items())
+            shares: dict[int, list[Visit]] = {}
+            for visit in visits:
+                shares.setdefault(visit.number % len(workers), []).append(visit)
+            # Rows that all workers need go to the cluster once, as a task: scattered data would die with its worker.
+            is_broadcast = any(visit.queries is None for visit in visits)
+            shared = [self._client.submit(partial(_identity, rows), pure=False)] if is_broadcast else []
+            for worker, share in shares.items():
+                address, cores = workers[worker]
+                owned = {n: (shards[n].file, shards[n].stamp) for n in range(worker, len(shards), len(workers))}
+                job = _WorkerJob(address, owned, share, verify, threads or cores)
+                task = job.run if is_broadcast else job.with_own_queries(rows)
+                # Without allow_other_workers, the task would wait for ever for a worker that has died.
                 futures.append(
-                    self._client.submit(task, queries, pure=False, workers=[address], allow_other_workers=True)
+                    self._client.submit(task, *shared, pure=False, workers=[address], allow_other_workers=True)
                 )
-            for number, function in functions.items():
-                try:
-                    yield futures.popleft().result()
-                except MissingShardError as error:
-                    _check_replaced(shards[number].file, error)
-                    yield function(shards[number], rows, threads or 1)
+            results = {worker: iter(futures.popleft().result()) for worker in shares}
+        for visit in visits:
+            result = next(results[visit.number % len(workers)])
+            if isinstance(result, MissingShardError):
+                _check_replaced(shards[visit.number].file, result)
+                result = visit(shards[visit.number], rows, threads or 1)
+            yield result
 
     def _workers(self) -> dict[str, int]:
         """The number of threads of each worker, by its address. Waits if there is no worker."""
+        if self._client.status != "running":
+            raise _lost()
         while not (workers := self._client.nthreads()):
             with progress.task("Waiting for a Dask worker"):
                 self._client.wait_for_workers(1)
@@ -100,8 +104,77 @@ class DaskCluster:
                 "Worker after worker died at the same shard. Look at their logs: most often they need a higher "
                 "--memory-limit, or the shards must be smaller."
             ) from error
+        except (
+            CancelledError,
+            self._distributed.client.ClosedClientError,
+            self._distributed.comm.CommClosedError,
+        ) as error:
+            raise _lost() from error
         finally:
             futures.clear()
+
+
+def run_tasks(tasks: Iterable[Task], cluster: DaskCluster | None) -> Generator[tuple[Task, Any], None, None]:
+    """Yields each task with its result, in order. Without a cluster they run here, one at a time."""
+    return cluster.run(tasks) if cluster else ((task, task()) for task in tasks)
+
+
+@dataclass(frozen=True)
+class _WorkerJob:
+    """The visits that one worker makes for one batch of queries.
+
+    Attributes:
+        owner: The address of the worker that it is meant for.
+        owned: All of that worker's shards by their numbers, each with the stamp that its file should have.
+    """
+
+    owner: str
+    owned: dict[int, tuple[ShardFile, tuple[int, int] | None]]
+    visits: list[Visit]
+    verify: bool
+    threads: int
+
+    def with_own_queries(self, rows: Any) -> Callable[[], list[Any]]:
+        """A task that carries only the queries that its visits need, numbered afresh."""
+        wanted: list[Any] = [visit.queries for visit in self.visits]
+        needed = np.unique(np.concatenate(wanted))
+        pairs = zip(self.visits, wanted, strict=True)
+        visits = [visit._replace(queries=np.searchsorted(needed, queries)) for visit, queries in pairs]
+        return partial(replace(self, visits=visits).run, take(rows, needed))
+
+    def run(self, rows: Rows | None) -> list[Any]:
+        """Dask may give the task to another worker, if the owner is busy or dead. That one does not keep the shards."""
+        is_owner = require("distributed", "dask", "Working on a cluster").get_worker().address == self.owner
+        if is_owner:
+            self._close_others()
+        return list(visit_all(self.visits, partial(self._visit, rows, is_owner), self.threads))
+
+    def _visit(self, rows: Rows | None, keep: bool, visit: Visit, threads: int) -> Any:
+        file, stamp = self.owned[visit.number]
+        shard = _opened.get(file)
+        if shard is None or self.verify or shard.stamp != stamp:
+            try:
+                shard = Shard(file, self.verify)
+            except MissingShardError as error:
+                return error
+            if keep:
+                _opened[file] = shard
+        return visit(shard, rows, threads)
+
+    def _close_others(self) -> None:
+        """Closes this folder's shards that now belong to other workers, and any whose file has been deleted."""
+        files = {file for file, _ in self.owned.values()}
+        folder = next(iter(files)).folder
+        for file, shard in list(_opened.items()):
+            if file not in files and (file.folder == folder or file_stamp(file.path) != shard.stamp):
+                _opened.pop(file, None)
+
+
+def _lost() -> ConnectionError:
+    return ConnectionError(
+        "The connection to the Dask scheduler was lost, or the work was cancelled there. Check that the scheduler "
+        "runs, connect again and repeat the command. A build resumes, and an unfinished change has had no effect."
+    )
 
 
 def _check_replaced(shard_file: ShardFile, error: MissingShardError) -> None:
@@ -113,23 +186,6 @@ def _check_replaced(shard_file: ShardFile, error: MissingShardError) -> None:
         if shard_file.path.exists():
             raise IndexFileError(f"A worker cannot see {shard_file.path}. Put the folder on storage that all share.")
         raise error
-
-
-def _call_on_worker(
-    shard_file: ShardFile,
-    expected: tuple[int, int] | None,
-    verify: bool,
-    function: ShardFunction[T],
-    threads: int,
-    rows: Any,
-) -> T:
-    shard = _opened.get(shard_file)
-    if shard is None or verify or shard.stamp != expected:
-        for other, held in list(_opened.items()):
-            if file_stamp(other.path) != held.stamp:  # keeping a deleted file open would keep its space in use
-                _opened.pop(other, None)
-        shard = _opened[shard_file] = Shard(shard_file, verify)
-    return function(shard, rows, threads)
 
 
 def _identity(rows: Rows | None) -> Rows | None:

@@ -1,6 +1,7 @@
 """The manifest, which lists the shards of an index, and the names of the files in its folder."""
 
 import re
+import secrets
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
@@ -11,11 +12,14 @@ from infoindex.errors import IndexFileError
 from infoindex.hdf5 import atomic, file
 from infoindex.hdf5.contents import Contents
 from infoindex.segments.snapshot import Snapshot
+from infoindex.shards.routing import Routing
+from infoindex.shards.routing.regions import ROOT
 from infoindex.support import checks
 
 NAME = "manifest.h5"
 _SHARD = re.compile(r"shard-([0-9]{5,12})-[0-9a-f]{16}\.h5")
-_OWN_FILE = re.compile(rf"\.?({_SHARD.pattern}|rows-[0-9]+-[0-9a-f]{{16}}\.h5)(\.lock|\.[0-9a-f]{{16}}\.tmp)?")
+_SPILL = re.compile(r"rows-([0-9a-f]{16}\.tmp|[0-9]+-[0-9a-f]{16}\.h5)")  # format version 1 used the second form
+_OWN_FILE = re.compile(rf"\.?({_SHARD.pattern}|{_SPILL.pattern})(\.lock|\.[0-9a-f]{{16}}\.tmp)?")
 
 
 class Entry(NamedTuple):
@@ -26,6 +30,7 @@ class Entry(NamedTuple):
     lowest: int
     highest: int
     has_graph: bool
+    region: int = ROOT
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,13 @@ class Manifest:
         template: An index without rows. It has the options that all shards share, and every feature of any shard.
         shard_size: The most rows in one shard.
         entries: The shards, in order.
+        routing: The regions of a clustered index. It is None if the rows are in shards in the order of insertion.
     """
 
     template: Snapshot
     shard_size: int
     entries: tuple[Entry, ...]
+    routing: Routing | None = None
 
     @property
     def next_number(self) -> int:
@@ -49,14 +56,15 @@ class Manifest:
     def with_entries(self, entries: Sequence[Entry]) -> "Manifest":
         """A manifest that lists these shards instead. `next_id` never goes down, so that no id is used twice."""
         next_ids = [] if self.template.named else [entry.highest + 1 for entry in entries]
-        return Manifest(
-            replace(self.template, next_id=max([self.template.next_id, *next_ids])), self.shard_size, tuple(entries)
-        )
+        template = replace(self.template, next_id=max([self.template.next_id, *next_ids]))
+        return replace(self, template=template, entries=tuple(entries))
 
     def publish(self, folder: Path, spared: Iterable[Entry] = ()) -> None:
         """Replaces the folder's manifest atomically, and then deletes the unlisted shards that are not `spared`."""
         contents = Contents({"shard_size": self.shard_size, "shards": [entry._asdict() for entry in self.entries]})
         contents.include("head", self.template.contents())
+        if self.routing:
+            contents.include("routing", self.routing.contents())
         file.write(path_in(folder, NAME), "manifest", contents)
         for name in set(own_files(folder)) - {entry.name for entry in (*self.entries, *spared)}:
             with suppress(OSError):  # Windows keeps a file that a reader has open. The next change tries again.
@@ -75,15 +83,23 @@ class Manifest:
         entries = tuple(_entry(listed, contents) for listed in contents.setting("shards", list))
         contents.check(not template.segments, "it holds rows")
         contents.check(len({entry.name for entry in entries}) == len(entries), "it lists a shard twice")
-        return cls(template, contents.integer("shard_size", 1, checks.MAX_ITEMS), entries)
+        routing = Routing.restore(contents.part("routing")) if "routing" in contents.settings else None
+        leaves = set(routing.regions.leaves.tolist()) if routing else {ROOT}
+        contents.check(all(entry.region in leaves for entry in entries), "it lists a shard in an unknown region")
+        return cls(template, contents.integer("shard_size", 1, checks.MAX_ITEMS), entries, routing)
 
 
 def shard_name(number: int, digest: str) -> str:
     return f"shard-{number:05}-{digest}.h5"
 
 
-def spill_name(number: int, digest: str) -> str:
-    return f"rows-{number}-{digest}.h5"
+def new_spill_name() -> str:
+    """It is random, because Dask may run one task twice at the same time."""
+    return f"rows-{secrets.token_hex(8)}.tmp"
+
+
+def spill_files(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if _SPILL.fullmatch(path.name)]
 
 
 def path_in(folder: Path, name: str) -> Path:
@@ -110,4 +126,5 @@ def _entry(listed: Any, manifest: Contents) -> Entry:
     name = fields.setting("name", str)
     fields.check(_SHARD.fullmatch(name), f"{name!r:.60} is not the name of a shard in its folder")
     lowest, highest = (fields.integer(bound, -(2**63), 2**63 - 1) for bound in ("lowest", "highest"))
-    return Entry(name, fields.integer("size", 1, checks.MAX_ITEMS), lowest, highest, fields.setting("has_graph", bool))
+    size, has_graph = fields.integer("size", 1, checks.MAX_ITEMS), fields.setting("has_graph", bool)
+    return Entry(name, size, lowest, highest, has_graph, fields.setting("region", int, type(None)) or ROOT)

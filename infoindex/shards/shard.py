@@ -2,21 +2,26 @@
 
 import errno
 import sys
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from infoindex.data.features import Features
+from infoindex.data.rows import take
 from infoindex.divergences.space import Space
 from infoindex.errors import IndexFileError
 from infoindex.hdf5 import file
 from infoindex.hdf5.contents import Contents
+from infoindex.jit.threads import in_parallel
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.segments.snapshot import Snapshot
-from infoindex.shards.manifest import Entry, path_in
+from infoindex.shards.manifest import Entry, Manifest, path_in
+
+_FEW_QUERIES = 256  # Starting a thread takes about as long as searching a tenth of this many.
 
 
 class MissingShardError(IndexFileError):
@@ -33,10 +38,11 @@ class ShardFile(NamedTuple):
     folder: Path
     entry: Entry
     signature: tuple[object, ...]
+    has_serials: bool
 
     @classmethod
-    def of(cls, folder: Path, entry: Entry, template: Snapshot) -> "ShardFile":
-        return cls(folder, entry, _signature(template))
+    def of(cls, folder: Path, entry: Entry, manifest: Manifest) -> "ShardFile":
+        return cls(folder, entry, _signature(manifest.template), manifest.routing is not None)
 
     @property
     def path(self) -> Path:
@@ -54,7 +60,7 @@ class Shard:
         self.file, self.size, self.stamp = shard_file, shard_file.entry.size, file_stamp(shard_file.path)
         self._verify, self._contents = verify, read(shard_file.folder, shard_file.entry.name, verify)
         if verify:
-            self.snapshot  # noqa: B018 - makes every check now
+            self.snapshot, self.serials  # noqa: B018 - makes every check now
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -63,6 +69,23 @@ class Shard:
         fits = len(saved) == self.size and _signature(saved) == self.file.signature
         self._contents.check(fits, "it does not agree with the manifest")
         return _in_space(saved, replace(saved.space, features=Features(saved.space.features.width)))
+
+    @cached_property
+    def serials(self) -> np.ndarray | None:
+        """In a clustered index, the serial number of each row. They ascend."""
+        if not self.file.has_serials:
+            return None
+        serials = self._contents.array("serials", np.int64, (self.size,))
+        in_order = serials[0] >= 0 and (serials[:-1] < serials[1:]).all() and serials[-1] < 2**62
+        self._contents.check(in_order, "its rows are out of order")
+        return serials
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of its columns of metadata. They are known without reading the shard."""
+        names = self._contents.setting("columns", list, type(None)) or []
+        self._contents.check(all(isinstance(name, str) for name in names), "a column of metadata has no name")
+        return names
 
     @cached_property
     def table_bytes(self) -> int:
@@ -80,6 +103,31 @@ class Shard:
         if width != snapshot.space.features.width:
             snapshot = replace(snapshot, space=replace(snapshot.space, features=Features(width)))
         return snapshot if keep_tables else _in_space(snapshot, snapshot.space)
+
+
+class Visit(NamedTuple):
+    """A call of `function` on the shard with this `number`, for the `queries` with these row numbers, or for all.
+
+    The function takes the shard, the rows of those queries, and a number of threads.
+    """
+
+    number: int
+    function: Callable[[Shard, Any, int], Any]
+    queries: np.ndarray | None = None
+
+    def __call__(self, shard: Shard, rows: Any, threads: int) -> Any:
+        return self.function(shard, rows if self.queries is None else take(rows, self.queries), threads)
+
+
+def visit_all(visits: list[Visit], make: Callable[[Visit, int], Any], threads: int) -> Iterable[Any]:
+    """The results of `make(visit, threads)`, in order.
+
+    Where each shard gets too few queries to share out among the threads, the threads share out the shards instead.
+    """
+    counts = [len(visit.queries) for visit in visits if visit.queries is not None]
+    if 1 < threads <= len(counts) and _FEW_QUERIES <= sum(counts) < _FEW_QUERIES * threads * len(counts):
+        return in_parallel(lambda part: make(visits[part.start], 1), len(visits), 1, threads)
+    return (make(visit, threads) for visit in visits)
 
 
 def read(folder: Path, name: str, verify: bool) -> Contents:

@@ -2,19 +2,18 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.metadata import Metadata
 from infoindex.hdf5 import atomic, file
 from infoindex.hdf5.contents import Contents
 from infoindex.jit.threads import thread_count
 from infoindex.segments import report
 from infoindex.shards import changes, searches
 from infoindex.shards.inputs.blocks import Block
+from infoindex.shards.inputs.spills import spilling
 from infoindex.shards.manifest import Manifest, locked
 from infoindex.shards.shard_set import ShardSet
 from infoindex.support import checks
@@ -30,36 +29,34 @@ class ShardedIndex(ShardSet):
     within = searches.within
     effort_for = searches.effort_for
 
-    @cached_property
-    def metadata(self) -> Metadata:
-        return self.as_snapshot().metadata
-
-    @cached_property
-    def recent_masks(self) -> list[Any]:
-        return []
-
-    @property
-    def next_id(self) -> int:
-        return self.manifest.template.next_id
-
-    def item_numbers(self, ids: np.ndarray) -> np.ndarray:
-        return self.locate(ids)
-
     def describe(self) -> dict[str, Any]:
         """Reports the method and codes of the largest shard that has a graph, or else of the largest shard."""
         chosen = max(self.shards, key=lambda shard: (shard.file.entry.has_graph, shard.size), default=None)
-        example = replace(self.manifest.template, segments=chosen.snapshot.segments if chosen else ())
-        count, size = len(self.shards), self.manifest.shard_size
-        return report.describe(example, items=len(self), segments=count, shards=count, shard_size=size)
+        reach, accuracy = searches.share_misses(self, 10, self.settings.accuracy)
+        example = replace(
+            self.manifest.template,
+            segments=chosen.snapshot.segments if chosen else (),
+            settings=replace(self.settings, recall=accuracy.recall),
+        )
+        count = len(self.shards)
+        known: dict[str, Any] = {"items": len(self), "recall": self.settings.recall, "segments": count, "shards": count}
+        known |= {"shard_size": self.manifest.shard_size, "partition": "clusters" if self.manifest.routing else "order"}
+        known |= {"metadata": list(self.metadata)}
+        if self.manifest.routing:
+            known |= {"shards_visited": round(reach.visits, 1) if reach else None}
+        if reach:
+            measured = reach.recall * report.describe(example)["measured_recall"]
+            known |= {"reach": round(reach.reach, 3), "measured_recall": round(measured, 4)}
+        return report.describe(example, **known)
 
     def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple["ShardedIndex", np.ndarray]:
-        with locked(self.folder):
+        with locked(self.folder), spilling(self.folder):
             latest = self._latest()
             manifest, added = changes.adding(latest, corpus, ids, threads)
             return latest._publishing(manifest), added
 
     def removing(self, given: Any, threads: int) -> "ShardedIndex":
-        with locked(self.folder):
+        with locked(self.folder), spilling(self.folder):
             latest = self._latest()
             return latest._publishing(changes.removing(latest, given, threads))
 
@@ -76,10 +73,10 @@ class ShardedIndex(ShardSet):
             return
         atomic.check_replaceable(path)
         whole = self.as_snapshot()
-        if len(whole.segments) > _MOST_SEGMENTS:
+        if len(whole.segments) > _MOST_SEGMENTS or (self.manifest.routing and self.shards):
             size = 4 * sum(segment.rows.nbytes for segment in whole.segments)
             checks.fits_in_memory(size, "Joining the shards into one file", "Copy the folder instead.")
-            block = Block.joined([Block(*segment.living()[:2]) for segment in whole.segments], whole)
+            block = Block.joined(map(Block.of_shard, self.shards), whole)
             whole = replace(whole, segments=block.indexed(whole, thread_count(None)).segments)
         file.write(path, "index", whole.contents())
 

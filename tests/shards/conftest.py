@@ -36,6 +36,8 @@ def client():
     local = {"host": "127.0.0.1", "dashboard_address": None}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        # On a busy machine a worker can take longer than the default 15 s to come back.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "5m"}),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, memory_limit=0, scheduler_kwargs=scheduler, **local
         ) as cluster,

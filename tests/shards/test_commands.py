@@ -38,6 +38,14 @@ def test_every_command_works_on_a_folder(remote, run, request):
     assert "intact: 318 items" in run(f"verify index {where}")
 
 
+def test_clustered_shards(run):
+    run("build all.npy -o one.h5")
+    assert "clustered" in run("build a.npy b.npy -o index --shard-size 100 --partition clusters")
+    assert run("query index queries.npy") == run("query one.h5 queries.npy")
+    assert "Add --shard-size" in run("build all.npy -o two.h5 --partition clusters", 2)
+    assert "order" in run("build all.npy -o other --shard-size 100 --partition random", 2)
+
+
 def test_several_files_make_one_file_too(run):
     run("build all.npy -o one.h5")
     run("build a.npy b.npy -o two.h5")

@@ -55,6 +55,10 @@ def build(
         int | None,
         typer.Option(metavar="N", help="Save memory: write a folder of files (shards) of N rows each."),
     ] = None,
+    partition: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="How to fill shards: order, or clusters so that a query visits only a few."),
+    ] = "order",
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
@@ -67,6 +71,8 @@ def build(
         check_output_folder(path, force)
     elif scheduler is not None:
         raise InputError("A cluster builds shards. Add --shard-size N, or leave --scheduler out.")
+    elif partition != "order":
+        raise InputError("--partition says how rows are dealt out to shards. Add --shard-size N, or leave it out.")
     else:
         check_output(path, "index", force)
     settings = {**divergence_options.keywords(), **asdict(planning), "ids": None if ids is None else read_ids(ids)}
@@ -81,7 +87,7 @@ def build(
 
         sharding = partial(Index.build_shards, corpora, path, shard_size, reading=reading.keywords(), **settings)
         with printing_notes():
-            index = on_cluster(scheduler, lambda client: sharding(client=client))
+            index = on_cluster(scheduler, lambda client: sharding(partition=partition, client=client))
     size = sum(file.stat().st_size for file in (path.glob("*.h5") if path.is_dir() else [path]))
     output.say(index.info()["summary"])
     output.say(f"Saved {path} ({output.size(size)}) after {time.perf_counter() - start:.1f} s.")

@@ -1,13 +1,12 @@
 """Blocks of rows on their way into a shard.
 
 A `RawBlock` is what a reader returned, and a `Block` is the same after validation and normalisation. A `FileRange`
-and a `SpilledBlock` only say where rows are on disk, so that they are cheap to hold and to send to a worker.
+only says where rows are on disk, so that it is cheap to hold and to send to a worker.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,54 +15,92 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.ids import IdTable, new_ids, refuse_repeats
 from infoindex.data.items import Items
 from infoindex.data.metadata import Metadata
-from infoindex.data.rows import Rows, stack, take
+from infoindex.data.metadata.joining import own_metadata
+from infoindex.data.rows import Rows
 from infoindex.divergences.space import Space
-from infoindex.hdf5 import file
 from infoindex.hdf5.contents import Contents
 from infoindex.readers import read_rows
 from infoindex.readers.source import naming
 from infoindex.segments.row_layout import in_best_layout, pack_rows, unpack_rows
-from infoindex.segments.segment import Segment
 from infoindex.segments.snapshot import Snapshot
+from infoindex.shards.shard import Shard
+
+
+class Loadable(Protocol):
+    """Rows that can be counted and sliced without being read."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, which: slice) -> "Loadable": ...
+    def load(self, space: Space) -> "Block": ...
 
 
 @dataclass(frozen=True)
 class Block:
-    """Validated and normalised rows, with their ids."""
+    """Validated and normalised items.
 
-    rows: Rows
-    ids: np.ndarray
+    Attributes:
+        serials: For a clustered index, the rows' serial numbers, which record the order of insertion across shards.
+    """
+
+    items: Items
+    serials: np.ndarray | None = None
 
     @classmethod
-    def joined(cls, sources: Iterable["Loadable"], template: Snapshot) -> "Block":
-        """Loads and concatenates blocks, in the dense or sparse layout that an index would choose."""
-        blocks = [source.load(template.space) for source in sources]
-        ids = np.concatenate([block.ids for block in blocks])
-        refuse_repeats(ids)
-        return cls(in_best_layout(stack([block.rows for block in blocks]), template.space, template.settings), ids)
+    def concatenate(cls, sources: Iterable[Loadable], space: Space) -> "Block":
+        blocks = [source.load(space) for source in sources]
+        serials = [block.serials for block in blocks if block.serials is not None]
+        return cls(Items.concatenate([block.items for block in blocks]), np.concatenate(serials) if serials else None)
+
+    @classmethod
+    def joined(cls, sources: Iterable[Loadable], template: Snapshot) -> "Block":
+        """The rows of one shard or index: in the order of insertion, and dense or sparse as it would choose."""
+        block = cls.concatenate(sources, template.space)
+        refuse_repeats(block.ids)
+        if block.serials is not None and (np.diff(block.serials) < 0).any():  # rows from several clustered shards
+            block = block[np.argsort(block.serials)]
+        rows = in_best_layout(block.rows, template.space, template.settings)
+        return replace(block, items=block.items._replace(rows=rows))
+
+    @classmethod
+    def of_shard(cls, shard: Shard) -> "Block":
+        return cls(Items.concatenate([segment.living() for segment in shard.snapshot.segments]), shard.serials)
+
+    @classmethod
+    def restore(cls, contents: Contents, space: Space) -> "Block":
+        rows = unpack_rows(contents.part("rows"), space, verify=False)
+        count, has_metadata = rows.shape[0], "metadata" in contents.settings
+        ids = IdTable.restore(contents.part("ids"), count, contents.setting("named", bool)).ids
+        metadata = Metadata.restore(contents.part("metadata"), count) if has_metadata else Metadata(count)
+        return cls(Items(rows, ids, metadata), contents.arrays.get("serials"))
+
+    @property
+    def rows(self) -> Rows:
+        return self.items.rows
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.items.ids
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, which: slice) -> "Block":
-        return Block(take(self.rows, which), self.ids[which])
+    def __getitem__(self, which: slice | np.ndarray) -> "Block":
+        return Block(self.items.take(which), None if self.serials is None else self.serials[which])
 
     def load(self, space: Space) -> "Block":
         return self
 
     def indexed(self, template: Snapshot, threads: int) -> Snapshot:
         """Builds an index of just these rows, with the options of `template`."""
-        items = Items(self.rows, self.ids, Metadata(len(self)))
-        segment = Segment.build(template.space, items, template.settings, True, threads)
-        named = self.ids.dtype == object
-        return replace(
-            template, segments=(segment,), named=named, next_id=0 if named else max(0, int(self.ids.max()) + 1)
-        )
+        return replace(template, segments=(), next_id=0).with_items(self.items, threads)
 
     def contents(self) -> Contents:
-        contents = Contents({"named": self.ids.dtype == object})
+        serials = {} if self.serials is None else {"serials": self.serials}
+        contents = Contents({"named": self.ids.dtype == object}, serials)
         contents.include("rows", pack_rows(self.rows))
         contents.include("ids", IdTable(self.ids).contents())
+        if self.items.metadata:
+            contents.include("metadata", self.items.metadata.contents())
         return contents
 
 
@@ -89,11 +126,15 @@ class RawBlock(Corpus):
     def place(self, row: int, column: int | None = None) -> str:
         return super().place(row, column).replace(f"row {row}", f"row {self.numbers[row]}", 1)
 
-    def prepared(self, space: Space, ids: np.ndarray | None) -> Block:
-        """Validates and normalises the rows. Without `ids`, their names or else their row numbers are the ids."""
+    def own_ids(self) -> np.ndarray:
+        """The rows' names, or else their numbers in the whole corpus."""
         with naming(self.origin):
-            own = self.offset + self.numbers if self.ids is None else self.ids
-            return Block(space.rows(self), new_ids(own, len(self)) if ids is None else ids)
+            return new_ids(self.offset + self.numbers if self.ids is None else self.ids, len(self))
+
+    def prepared(self, space: Space, ids: np.ndarray) -> Block:
+        """Validates and normalises the rows."""
+        with naming(self.origin):
+            return Block(Items(space.rows(self), ids, own_metadata(self)))
 
 
 @dataclass(frozen=True)
@@ -105,42 +146,38 @@ class FileRange:
     numbers: range
     offset: int
     ids: np.ndarray | None = None
+    serials: range | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, which: slice) -> "FileRange":
-        return replace(self, numbers=self.numbers[which], ids=None if self.ids is None else self.ids[which])
+        ids, serials = None if self.ids is None else self.ids[which], self.serials and self.serials[which]
+        return replace(self, numbers=self.numbers[which], ids=ids, serials=serials)
 
     def read(self) -> RawBlock:
         start, stop = self.numbers.start, self.numbers.stop
         return RawBlock.of(read_rows(self.path, start, stop, **self.reading), self.path, start, self.offset)
 
     def load(self, space: Space) -> Block:
-        return self.read().prepared(space, self.ids)
+        raw = self.read()
+        block = raw.prepared(space, raw.own_ids() if self.ids is None else self.ids)
+        return replace(block, serials=np.arange(self.serials.start, self.serials.stop)) if self.serials else block
 
 
-@dataclass(frozen=True)
-class SpilledBlock:
-    """A block in a temporary file. A worker reads it from there, and so can another if the first one dies."""
-
-    path: Path
-
-    @classmethod
-    def write(cls, block: Block, path: Path) -> "SpilledBlock":
-        file.write(path, "rows", block.contents())
-        return cls(path)
-
-    def load(self, space: Space) -> Block:
-        contents = file.read(self.path, "rows")
-        rows = unpack_rows(contents.part("rows"), space, verify=False)
-        return Block(rows, IdTable.restore(contents.part("ids"), rows.shape[0], contents.setting("named", bool)).ids)
+def with_serials(blocks: Iterable[Block | FileRange]) -> Iterator[Block | FileRange]:
+    """Gives the rows serial numbers, counting from 0."""
+    first = 0
+    for block in blocks:
+        end = first + len(block)
+        if isinstance(block, Block):
+            yield replace(block, serials=np.arange(first, end))
+        else:
+            yield replace(block, serials=range(first, end))
+        first = end
 
 
-Loadable = Block | FileRange | SpilledBlock
-
-
-def grouped(blocks: Iterable[Block | FileRange], size: int) -> Iterator[list[Loadable]]:
+def grouped(blocks: Iterable[Loadable], size: int) -> Iterator[list[Loadable]]:
     """Regroups the rows into lists of blocks with `size` rows in all. The last list may have fewer."""
     group: list[Loadable] = []
     room = size

@@ -148,7 +148,7 @@ def _without_empty(raw: RawBlock, skipped: list[Any]) -> RawBlock:
     held = np.asarray((raw.matrix != 0).sum(axis=1)).ravel() > 0
     skipped += [raw.ids[row] if raw.ids else int(raw.numbers[row]) for row in np.flatnonzero(~held)]
     rest = selected(raw, np.flatnonzero(held))
-    return replace(raw, matrix=rest.matrix, ids=rest.ids, numbers=raw.numbers[held])
+    return replace(raw, matrix=rest.matrix, ids=rest.ids, metadata=rest.metadata, numbers=raw.numbers[held])
 
 
 def _renamed(raw: RawBlock, names: Names) -> RawBlock:

@@ -35,7 +35,7 @@ def check_unique_ids(folder: Path, manifest: Manifest) -> None:
 
 def _ids(folder: Path, manifest: Manifest) -> Iterator[np.ndarray]:
     for entry in manifest.entries:
-        yield Shard(ShardFile.of(folder, entry, manifest.template), verify=False).snapshot.ids()
+        yield Shard(ShardFile.of(folder, entry, manifest), verify=False).snapshot.ids()
 
 
 def _keys(ids: np.ndarray) -> np.ndarray:
