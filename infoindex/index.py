@@ -1,4 +1,4 @@
-"""`Index`: the front that checks arguments, and hands the work to the parts below."""
+"""`Index`, the public class. It checks arguments, and leaves the work to `segments/` or `shards/`."""
 
 import inspect
 import math
@@ -34,12 +34,16 @@ from infoindex.support import checks
 class Index:
     """Finds the nearest distributions. Make one with `Index.build`, `Index.build_shards` or `Index.open`.
 
-    Any number of threads may search it while others change it. Each call sees one whole state.
+    An index holds items. Each has an id, and a row of counts or probabilities whose columns are called features.
+    Any number of threads may search an index while others change it. A search never sees half of a change.
 
-    >>> index = Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
-    >>> ids, values = index.search([1, 3], k=2)
-    >>> ids.tolist(), values.round(4).tolist()
-    (['c', 'a'], [0.0, 0.0956])
+    Examples:
+        >>> index = Index.build([[0, 5], [7, 0], [10, 30]], ids=["a", "b", "c"])
+        >>> ids, values = index.search([1, 3], k=2)
+        >>> ids.tolist(), values.round(4).tolist()
+        (['c', 'a'], [0.0, 0.0956])
+        >>> len(index), "b" in index
+        (3, True)
     """
 
     def __init__(self, snapshot: State, /) -> None:
@@ -68,25 +72,39 @@ class Index:
         metadata: Any = None,
         feature_labels: Any = None,
     ) -> "Index":
-        """Indexes rows of counts or probabilities: an array, lists, SciPy sparse, a frame or a `Corpus`.
+        """Makes an index in memory, with an item for each row of `data`.
+
+        The arguments from `method` to `build_effort` change the speed and never the values. By default they are chosen
+        to suit the data. Giving any of those after `method` asks for a graph.
 
         Args:
-            divergence: js, js_distance, hellinger, chi2, bhattacharyya, kl, reverse_kl or mahalanobis.
-            ids: Integers or strings. The default is the data's own names, or else the row numbers.
-            recall: The share of the true neighbours that a search finds, for queries that resemble the rows.
-            seed: Fixes the plan. With `threads=1` it fixes the graph too.
-            method: hnsw, scan, postings, or auto to choose by measuring.
-            projection: Of the graph's codes: none, gaussian, rademacher, sparse, hadamard, pca or auto.
-            dim: The dimensions to project to.
-            map_size: Features per coordinate of the minimax map.
-            degree: The most links that a node may have.
-            build_effort: hnswlib's ef_construction.
-            smoothing: For kl and reverse_kl: added to every share, after which rows are scaled to sum 1 again.
-            form: For mahalanobis: a positive semi-definite matrix. The default is the rows' inverse covariance.
+            data: Rows of counts or probabilities: an array, lists, a SciPy sparse array, a data frame, an AnnData
+                object or a `Corpus`. Each row is scaled to sum 1, except for "mahalanobis".
+            divergence: "js", "js_distance", "hellinger", "chi2", "bhattacharyya", "total_variation", "kl",
+                "reverse_kl" or "mahalanobis".
+            ids: An integer or a string for each row. The default is the data's own names, or else the row numbers.
+            recall: The share of the true neighbours that a search should find, on average.
+            seed: Fixes every random choice.
+            threads: How many threads to use. The default is one for each core.
+            method: "hnsw" for a graph, "scan" or "postings" for exact search, or "auto" to choose the fastest.
+            projection: How embedded rows are shortened for the graph: "none", "gaussian", "rademacher", "sparse",
+                "hadamard", "pca" or "auto".
+            dim: The number of dimensions after the projection.
+            map_size: How many numbers the feature map makes of each column. More follow the divergence more closely.
+            degree: The most links that a node of the graph may have.
+            build_effort: How many candidates are considered for a node's links, like hnswlib's `ef_construction`.
+            smoothing: For "kl" and "reverse_kl", a number to add to every entry of the scaled rows, which are then
+                scaled again. It keeps the divergence finite where a row has zeros.
+            form: For "mahalanobis", a positive semi-definite matrix. The default is the rows' inverse covariance.
             metadata: What else is known of the items. A path or a frame is joined by id, and the columns of a dict
                 are in the order of the rows. It is added to the corpus's own metadata.
             feature_labels: Readable labels for the features, such as a taxonomy: a path, a frame, a dict from each
                 feature's name to its label, or a list in the order of the columns.
+
+        Examples:
+            >>> index = Index.build([[8, 1, 1], [1, 8, 1]], "hellinger", ids=["gut", "skin"])
+            >>> index.search([5, 1, 0], k=1).ids.tolist()
+            ['gut']
         """
         corpus = as_corpus(data)[0]
         if len(corpus) == 0:
@@ -119,14 +137,15 @@ class Index:
                 "clusters", near rows share a shard, and a query visits only those that may hold its neighbours.
             client: A `distributed.Client`, to build and then search on its workers.
             reading: Options of `read`, for the files.
-            options: Those of `build`.
+            **options: The other arguments of `build`.
 
-        >>> import tempfile
-        >>> folder = tempfile.TemporaryDirectory()
-        >>> blocks = ([[n, 1], [1, n]] for n in (2, 3, 4))
-        >>> Index.build_shards(blocks, folder.name, 4, divergence="chi2").search([1, 4], k=2).ids
-        array([5, 3])
-        >>> folder.cleanup()
+        Examples:
+            >>> import tempfile
+            >>> folder = tempfile.TemporaryDirectory()
+            >>> blocks = ([[n, 1], [1, n]] for n in (2, 3, 4))
+            >>> Index.build_shards(blocks, folder.name, 4, divergence="chi2").search([1, 4], k=2).ids
+            array([5, 3])
+            >>> folder.cleanup()
         """
         from infoindex.shards.build import Builder
 
@@ -138,11 +157,20 @@ class Index:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], client: Any = None, *, verify: bool = True) -> "Index":
-        """Maps a saved index into memory: a file, or a folder of shards. A folder saves each change at once.
+        """Opens a saved index: a file, or a folder of shards. Its arrays are mapped into memory, not copied.
 
         Args:
+            path: The file or the folder. A folder saves each later change at once, and a file only on `save`.
             client: A `distributed.Client`, to search a folder on its workers.
-            verify: False skips the checksums, and so does not read all of the index.
+            verify: Whether to check the checksums, which reads the whole index once.
+
+        Raises:
+            IndexFileError: The file is damaged, is not an index, or comes from a newer version.
+
+        Examples:
+            >>> Index.build([[3, 1], [1, 3]]).save("index.h5")
+            >>> len(Index.open("index.h5"))
+            2
         """
         if os.path.isdir(path):
             return Index(_open_folder(path, client, verify))
@@ -151,7 +179,14 @@ class Index:
         return Index(SingleIndex.restore(file.read(path, "index", verify), verify))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes one HDF5 file. Whatever happens meanwhile, `path` holds the old file or the new one."""
+        """Writes the index to one HDF5 file.
+
+        Args:
+            path: The file to write. Even after a crash or a full disk, it holds the old index or the new one.
+
+        Examples:
+            >>> Index.build([[3, 1], [1, 3]]).save("index.h5")
+        """
         self._compacted().save(path)
 
     def search(
@@ -167,16 +202,30 @@ class Index:
         rerank: int | None = None,
         threads: int | None = None,
     ) -> Neighbours:
-        """The k nearest items to each query, best first, with their exact divergences.
+        """The k nearest items to each query, nearest first, with their exact divergences.
 
         Args:
-            effort: The work of a graph walk, instead of a recall: 10 is quick, 2,000 nearly exact.
-            recall: Overrides the recall that the index was built for.
-            exact: Finds all the true neighbours.
-            among: Limits the search to these ids, or to a mask in the order of `ids`.
-            where: Limits it by metadata: a dict from column to a value, a list of values or a `Range`. All the
-                conditions must hold, and a missing value meets none.
-            rerank: With `effort`, how many candidates get their exact divergence. By default, as many as are in doubt.
+            queries: One row or a table of rows, in any form that `build` takes. Named features are matched by name.
+            k: How many neighbours to find. If fewer items are eligible, all of those are returned.
+            effort: How much of the graph to explore, in place of a recall: 10 is quick, and 2,000 is nearly exact.
+            recall: The share of the true neighbours to find. The default is the one given to `build`.
+            exact: Whether to find all the true neighbours, however long that takes.
+            among: Searches only these items: their ids, or a boolean mask in the order of `ids`.
+            where: Searches only the items whose metadata matches: a dict from a column to a value, a list of values
+                or a `Range`. All the conditions must hold, and a missing value meets none.
+            rerank: With `effort`, how many of the graph's candidates get their exact divergence computed. By default,
+                all that could be among the k nearest.
+            threads: How many threads to use. The default is one for each core.
+
+        Returns:
+            The ids and the divergences. Each has a row for each query, or is 1-D if `queries` is one 1-D row.
+
+        Examples:
+            >>> index = Index.build([[9, 1], [5, 5], [1, 9]], ids=["a", "b", "c"])
+            >>> index.search([[8, 2], [2, 8]], k=2).ids.tolist()
+            [['a', 'b'], ['c', 'b']]
+            >>> index.search([8, 2], k=1, among=["b", "c"]).ids.tolist()
+            ['b']
         """
         snapshot = self._snapshot
         rows, single = snapshot.space.query_rows(queries)
@@ -194,10 +243,21 @@ class Index:
         where: Mapping[str, Any] | None = None,
         threads: int | None = None,
     ) -> Any:
-        """Every item whose divergence is at most `radius`: a list with `Neighbours` for each query, or those of one.
+        """Every item whose divergence from a query is at most `radius`, nearest first. None is missed.
 
-        >>> Index.build([[3, 1], [1, 3], [2, 1]], "chi2").within([[3, 1]], 0.1)[0].ids
-        array([0, 2])
+        Args:
+            queries: One row or a table of rows, as in `search`.
+            radius: The largest divergence to include.
+            among: Searches only these items, as in `search`.
+            where: Searches only the items whose metadata matches, as in `search`.
+            threads: How many threads to use. The default is one for each core.
+
+        Returns:
+            A list with a `Neighbours` for each query, or one `Neighbours` if `queries` is one 1-D row.
+
+        Examples:
+            >>> Index.build([[3, 1], [1, 3], [2, 1]], "chi2").within([3, 1], 0.1).ids
+            array([0, 2])
         """
         snapshot, (corpus, single) = self._snapshot, as_corpus(queries)
         radius = checks.number("radius", radius, 0, math.inf)
@@ -205,23 +265,48 @@ class Index:
         return found[0] if single else found
 
     def neighbours_of(self, ids: Any, k: int = 10, **options: Any) -> Neighbours:
-        """Like `search`, for one stored item or several, each left out of its own result.
+        """The nearest other items to items that the index holds.
 
-        >>> Index.build([[1, 2], [2, 1], [1, 2]]).neighbours_of(0).ids
-        array([2, 1])
+        Args:
+            ids: One id or several. An item is left out of its own result, but its duplicates are not.
+            k: How many neighbours to find.
+            **options: The keyword arguments of `search`.
+
+        Examples:
+            >>> Index.build([[1, 2], [2, 1], [1, 2]]).neighbours_of(0).ids
+            array([2, 1])
         """
         found = stored_items.neighbours_of(self._snapshot, as_ids(ids), k, **options)
         return Neighbours(found.ids[0], found.divergences[0]) if np.isscalar(ids) else found
 
     def knn_graph(self, k: int = 10, **options: Any) -> Neighbours:
-        """`neighbours_of` every item, in the order of `ids`."""
+        """The nearest other items to every item, in the order of `ids`.
+
+        Args:
+            k: How many neighbours to find for each item.
+            **options: The keyword arguments of `search`.
+
+        Examples:
+            >>> Index.build([[9, 1], [8, 2], [1, 9]], ids=["a", "b", "c"]).knn_graph(k=1).ids.tolist()
+            [['b'], ['a'], ['b']]
+        """
         snapshot = self._snapshot
         return stored_items.neighbours_of(snapshot, snapshot.ids(), k, **options)
 
     def knn_matrix(self, k: int = 10, *, include_self: bool = False, **options: Any) -> Any:
-        """`knn_graph` as a SciPy CSR matrix of divergences, for UMAP, scanpy and scikit-learn.
+        """What `knn_graph` finds, as a square SciPy CSR matrix of divergences, for UMAP, scanpy and scikit-learn.
 
-        Each row lists its nearest first, and stores its zeros. `include_self` puts the item before its k neighbours.
+        Rows and columns are in the order of `ids`. Each row stores its nearest item first, and stores zeros too.
+
+        Args:
+            k: How many neighbours to find for each item.
+            include_self: Whether each row also has the item itself, before its k neighbours.
+            **options: The keyword arguments of `search`.
+
+        Examples:
+            >>> Index.build([[3, 1], [1, 3]], "chi2").knn_matrix(k=1).toarray()
+            array([[0. , 0.5],
+                   [0.5, 0. ]])
         """
         return stored_items.knn_matrix(self._snapshot, k, include_self, **options)
 
@@ -246,7 +331,7 @@ class Index:
             weights: With "distance", a vote counts in inverse proportion to its divergence. With "uniform", all count
                 the same.
             categorical: Takes a vote on a column of numbers too, as for subjects that are numbered 1, 2 and 3.
-            options: Those of `search`.
+            **options: The keyword arguments of `search`.
 
         Examples:
             >>> index = Index.build([[9, 1], [8, 2], [1, 9]], metadata={"site": ["gut", "gut", "skin"]})
@@ -259,25 +344,53 @@ class Index:
         return voting.predict(state, column, weights, categorical, search, **options)
 
     def measure_recall(self, queries: Any, k: int = 10, **options: Any) -> float:
-        """The share of their true k neighbours that `search` finds for these queries, with these options."""
+        """The share of the true k nearest neighbours that `search` finds, averaged over these queries.
+
+        It searches twice, once exactly. An item that ties with the true k-th neighbour counts as found.
+
+        Args:
+            queries: One row or a table of rows, as in `search`.
+            k: How many neighbours each query asks for.
+            **options: The keyword arguments of `search`, for the search that is measured.
+
+        Examples:
+            >>> rows = np.random.default_rng(0).dirichlet(np.ones(8), 300)
+            >>> Index.build(rows[20:]).measure_recall(rows[:20], k=5)
+            1.0
+        """
         frozen, same = Index(self._snapshot), {name: options.get(name) for name in ("among", "where", "threads")}
         found, truth = frozen.search(queries, k, **options), frozen.search(queries, k, exact=True, **same)
         return float(recalls(*np.atleast_2d(found.divergences, truth.divergences)).mean()) if truth.ids.size else 1.0
 
     def effort_for(self, recall: float | None = None, k: int = 10) -> int | None:
-        """The effort that `search` uses for this recall and k, or None if it searches exactly."""
+        """The `effort` that `search` uses to reach a recall, or None if it searches exactly.
+
+        Args:
+            recall: The share of the true neighbours to find. The default is the one given to `build`.
+            k: How many neighbours a search asks for.
+
+        Examples:
+            >>> print(Index.build([[3, 1], [1, 3]]).effort_for(0.95))  # So few items need no graph.
+            None
+        """
         snapshot = self._snapshot
         accuracy = Accuracy.asked(snapshot.settings, recall=recall)
         return snapshot.effort_for(checks.integer("k", k, 1, checks.MAX_K), accuracy)
 
     def explain(self, query: Any, id: int | str, top: int = 10) -> list[Contribution]:
-        """The features that contribute most to the divergence of one query from one item.
+        """The features that contribute most to the divergence of one query from one item, largest first.
 
-        All the contributions add up to the divergence: for js_distance to its square, and for hellinger and
-        bhattacharyya to the squared Hellinger distance.
+        The contributions of all the features add up to the divergence. For "js_distance" they add up to its square,
+        and for "hellinger" and "bhattacharyya" to the squared Hellinger distance.
 
-        >>> Index.build([[1, 1, 0]], "chi2").explain([1, 1, 2], 0, top=1)
-        [Contribution(feature=2, contribution=0.5, query_share=0.5, item_share=0.0)]
+        Args:
+            query: One row, in any form that `search` takes.
+            id: The item's id.
+            top: The most features to return.
+
+        Examples:
+            >>> Index.build([[1, 1, 0]], "chi2").explain([1, 1, 2], 0, top=1)
+            [Contribution(feature=2, contribution=0.5, query_share=0.5, item_share=0.0)]
         """
         return stored_items.explain(self._snapshot, as_corpus(query)[0], as_ids([id]), top)
 
@@ -311,12 +424,33 @@ class Index:
         return added
 
     def remove(self, ids: Any, *, threads: int | None = None) -> None:
-        """Removes all of these items or none."""
+        """Removes items. If any id is unknown, it raises an `InputError` and removes none.
+
+        Args:
+            ids: One id or several.
+            threads: How many threads to use. The default is one for each core.
+
+        Examples:
+            >>> index = Index.build([[9, 1], [5, 5], [1, 9]], ids=["a", "b", "c"])
+            >>> index.remove(["a", "c"])
+            >>> index.ids.tolist()
+            ['b']
+        """
         with self._changing:
             self._snapshot = self._snapshot.removing(ids, thread_count(threads))
 
     def rows(self, ids: Any) -> Corpus:
-        """Stored items, scaled to sum 1. Under a singular Mahalanobis form, points at distance 0 from them."""
+        """The rows of stored items, scaled to sum 1.
+
+        For "mahalanobis" they are not scaled. If its matrix is singular, they are points at distance 0 from the items.
+
+        Args:
+            ids: One id or several.
+
+        Examples:
+            >>> Index.build([[3, 1], [1, 3]], ids=["a", "b"]).rows(["b"]).matrix.tolist()
+            [[0.25, 0.75]]
+        """
         return stored_items.as_stored(self._snapshot, as_ids(ids))
 
     def metadata_of(self, ids: Any) -> Metadata:
@@ -333,12 +467,20 @@ class Index:
         return stored_items.metadata_of(self._snapshot, as_ids(ids))
 
     def info(self) -> dict[str, Any]:
-        """What was chosen and measured, fit for JSON. "summary" says it in words."""
+        """What the index holds, how it searches and what recall was measured, as a dict that JSON can hold.
+
+        Its entry "summary" says the main facts in words.
+
+        Examples:
+            >>> info = Index.build([[3, 1], [1, 3]], "chi2").info()
+            >>> info["items"], info["divergence"]
+            (2, 'chi2')
+        """
         return deepcopy(self._snapshot.describe())
 
     @property
     def ids(self) -> np.ndarray:
-        """Every item's id, in insertion order."""
+        """Every item's id, in the order in which the items were added."""
         return self._snapshot.ids()
 
     @property
@@ -365,25 +507,30 @@ class Index:
 
     @property
     def features(self) -> list[str] | None:
+        """The name of each feature, or None if the data did not name its columns."""
         return self._snapshot.space.features.names
 
     @property
     def width(self) -> int:
+        """The number of features."""
         return self._snapshot.space.features.width
 
     @property
     def divergence(self) -> str:
+        """The name of the divergence by which the index searches."""
         return self._snapshot.space.divergence.name
 
     @property
     def counting(self) -> dict[str, Any] | None:
-        """How its text or sequences were counted. Pass it to `read` to count queries alike."""
+        """How text or sequences were turned into counts, or None. Pass it to `read` to count queries the same way."""
         return deepcopy(self._snapshot.space.features.counting)
 
     def __len__(self) -> int:
+        """The number of items."""
         return len(self._snapshot)
 
     def __contains__(self, id: object) -> bool:
+        """Whether an item has this id."""
         try:
             return bool(self._snapshot.find(as_ids([id]))[0] >= 0)
         except InputError:
