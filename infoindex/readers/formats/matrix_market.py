@@ -99,7 +99,7 @@ def _entries(source: Source, options: Options, kind: str, symmetry: str, sizes: 
 
 def _checked(source: Source, options: Options, kind: str, line: int) -> Iterator[bytes]:
     entry, wanted = _ENTRIES[kind]
-    sound = re.compile(rb"(?:[ \t]*+(?:" + entry + rb"[ \t]*+)?+\n)*+")
+    sound = re.compile(rb"(?>[ \t]*+(?>" + entry + rb"[ \t]*+)?+\n)*+")
     for chunk in decoding.from_line(decoding.chunks(source, options), line + 1):
         match = sound.match(chunk.data)
         if match is not None and (end := match.end()) < len(chunk.data):

@@ -19,7 +19,7 @@ from infoindex.support.messages import flag
 
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _PAIR = re.compile(rf"\d{{1,10}}+:{_NUMBER}", re.A)
-_LINE = re.compile(rf"(?:([^\s:]++)(?:\s++|$))?+(?:(?i:qid):\d++(?:\s++|$))?+((?:{_PAIR.pattern}(?:\s++|$))*+)", re.A)
+_LINE = re.compile(rf"(?>([^\s:]++)(?:\s++|$))?+(?>(?i:qid):\d++(?:\s++|$))?+((?>{_PAIR.pattern}(?:\s++|$))*+)", re.A)
 _STATED_BASE = re.compile(r"# Column indices are (zero|one)-based")  # scikit-learn's comment
 
 

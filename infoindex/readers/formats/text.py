@@ -72,7 +72,7 @@ def words(text: str) -> list[str]:
 def _word_pattern(marks: str) -> re.Pattern[str]:
     """Python's letters leave out the combining marks, with which Hindi, for one, writes its vowels."""
     letter = rf"[^\W_{_UNSPACED}]"
-    return re.compile(rf"(?=\w)[{_UNSPACED}]|{letter}(?:{letter}{f'|[{marks}]' if marks else ''})*+")
+    return re.compile(rf"(?=\w)[{_UNSPACED}]|{letter}(?>{letter}{f'|[{marks}]' if marks else ''})*+")
 
 
 def _checked(text: object) -> str:

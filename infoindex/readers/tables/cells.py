@@ -17,7 +17,7 @@ from infoindex.readers.source import Source, cached
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 _SAMPLE_ROWS = 500
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
-_SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
+_SPACED_CELL = re.compile(r'"((?>[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 
 
 class Row(NamedTuple):
