@@ -13,13 +13,15 @@ import numpy as np
 from infoindex.data.rows import SparseRows
 from infoindex.divergences.record import Divergence
 from infoindex.jit import Compiled, by_type, formula, inline, routine, types
+from infoindex.jit.cpu import LANES
 from infoindex.jit.pointers import address_of, call_at, first_element, stack_buffer
 from infoindex.jit.scalars import f32, i32
+from infoindex.jit.sparse import load_until, move_matches, store_at
+from infoindex.jit.vectors import Vector, zeros_for
 
 _UNITS = 2.0**29  # integer units to a sum of 1. No sum of float32 terms is above 2, so an int32 holds it.
 _BUFFER = 256  # features of two sparse rows that are lined up before their terms are added
-_PADDING = 16  # the lined-up features are padded with zeros to a multiple of this, so that whole vectors serve
-_ROOM = _BUFFER + _PADDING
+_NO_COLUMN = 2**31  # above every column
 
 
 class Measure(NamedTuple):
@@ -86,29 +88,43 @@ def _sum_dense(measure: Measure, loop: int, left: np.ndarray, a: int, right: np.
     return call_at(loop, first_element(left[a]), first_element(right[b]), left.shape[1], measure.smoothing)
 
 
+@inline
+def _next_entries(rows: SparseRows, start: int, end: int) -> tuple[Vector, Vector, int | np.int64]:
+    """A vector each of a row's columns and shares, and the last of those columns. Past the end, that is _NO_COLUMN."""
+    last = np.int64(rows.columns[np.uint64(min(start + LANES, end) - 1)]) if start < end else _NO_COLUMN
+    return load_until(rows.columns, start, end, -1), load_until(rows.values, start, end, 0), last
+
+
 @routine
 def _sum_sparse(measure: Measure, loop: int, left: SparseRows, a: int, right: SparseRows, b: int) -> float:
-    """Merges the two rows' columns, lining their shares up in two buffers, and adds the terms a buffer at a time."""
-    p, q = stack_buffer(left.values, _ROOM), stack_buffer(right.values, _ROOM)
+    """Lines the two rows' shares up in two buffers, and adds the terms a buffer at a time.
+
+    The rows are merged a vector of entries at a time, with every column of one vector compared to every column of the
+    other (Schlegel, Willhalm and Lehner, ADMS 2011). A right share whose column the left row has too is moved beside
+    the left share. Then the vector with the lower last column can match nothing further, and goes into the buffers.
+    """
+    p, q = stack_buffer(left.values, _BUFFER), stack_buffer(right.values, _BUFFER)
     i, left_end, j, right_end = left.starts[a], left.starts[a + 1], right.starts[b], right.starts[b + 1]
-    number, total = left.values.dtype.type, 0.0
-    while i < left_end or j < right_end:
+    left_columns, left_shares, left_last = _next_entries(left, i, left_end)
+    right_columns, right_shares, right_last = _next_entries(right, j, right_end)
+    zeros = partners = zeros_for(left.values)
+    total = 0.0
+    while min(left_last, right_last) < _NO_COLUMN:
         count = 0
-        while count < _BUFFER and i < left_end and j < right_end:
-            at_left, at_right = np.uint64(i), np.uint64(j)
-            gap = left.columns[at_left] - right.columns[at_right]
-            # Multiplying by 0 or 1 is faster than a branch that the CPU cannot predict.
-            p[count], q[count] = left.values[at_left] * number(gap <= 0), right.values[at_right] * number(gap >= 0)
-            i, j, count = i + (gap <= 0), j + (gap >= 0), count + 1
-        while count < _BUFFER and i < left_end:
-            p[count], q[count] = left.values[np.uint64(i)], 0
-            i, count = i + 1, count + 1
-        while count < _BUFFER and j < right_end:
-            p[count], q[count] = 0, right.values[np.uint64(j)]
-            j, count = j + 1, count + 1
-        for extra in range(_PADDING):
-            p[count + extra], q[count + extra] = 0, 0
-        total += call_at(loop, p, q, (count + _PADDING - 1) & -_PADDING, measure.smoothing)
+        while count < _BUFFER and min(left_last, right_last) < _NO_COLUMN:
+            partners, right_shares = move_matches(left_columns, partners, right_columns, right_shares)
+            if left_last <= right_last:
+                store_at(p, count, left_shares)
+                store_at(q, count, partners)
+                i, partners = i + LANES, zeros
+                left_columns, left_shares, left_last = _next_entries(left, i, left_end)
+            else:
+                store_at(p, count, zeros)
+                store_at(q, count, right_shares)
+                j += LANES
+                right_columns, right_shares, right_last = _next_entries(right, j, right_end)
+            count += LANES
+        total += call_at(loop, p, q, count, measure.smoothing)
     return total
 
 

@@ -12,7 +12,7 @@ from infoindex.jit.memory import LINE
 
 def evaluations(rows: Rows, count: float) -> float:
     """Exact divergences, each of a row that has to come from memory."""
-    per_entry = 15.0 if not isinstance(rows, np.ndarray) else 0.5 if rows.dtype == np.float32 else 1.5
+    per_entry = 5.0 if not isinstance(rows, np.ndarray) else 0.5 if rows.dtype == np.float32 else 1.5
     return count * (25 + per_entry * entries_per_row(rows))
 
 
@@ -21,9 +21,9 @@ def product(items: int, dim: int) -> float:
     return items * (0.1 + dim / 300)
 
 
-def postings(in_order: float, scattered: float) -> float:
-    """Entries of dense columns, and postings."""
-    return 0.07 * in_order + 0.8 * scattered
+def postings(rows: float, levels: float, scattered: float) -> float:
+    """Rows that are ranked by their overlap with a query, bytes of dense columns, and postings."""
+    return 0.4 * rows + 0.025 * levels + 0.9 * scattered
 
 
 def visits(items: int, code_bytes: int, count: float, effort: int = 0) -> float:

@@ -1,161 +1,148 @@
-"""Exact search of sparse rows.
+"""Exact search of sparse rows, through an inverted index.
 
-Posting lists add up BC = Σ√(pq) over the features that a query shares with each item, at one multiplication a posting.
-The divergence is at least its floor times 1 - BC, and for rows that share little, hardly more.
+The *overlap* of two rows is Σ√(pq) over the features that they share, also known as the Bhattacharyya coefficient. A
+divergence's sum of terms is at least its `floor` times 1 − overlap, and for rows that share little it is hardly more.
+
+For each query, the inverted index (overlaps.py) bounds the overlap with every row from above. Rows then get their exact
+divergence in descending order of overlap, until the bound shows that no further row can be among the best.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.data.rows import SparseRows
-from infoindex.divergences.exact import Queries
-from infoindex.jit import inline, lean_kernel
-from infoindex.jit.memory import aligned_zeros
-from infoindex.jit.scalars import bits_float, f32, float_bits, i32
+from infoindex.data.rows import SparseRows, take, to_sparse
+from infoindex.divergences.exact import Queries, exact, sum_behind
+from infoindex.jit import inline, lean_kernel, routine
+from infoindex.jit.cpu import LANES
+from infoindex.jit.scalars import bits_float, f32, float_bits, i32, lowest_bit
+from infoindex.jit.vectors import lanes_at_most, load, repeated
 from infoindex.search import costs
-from infoindex.search.exact.shortlist import Shortlist, consider, cut, evaluate, settle
-from infoindex.search.top_k import StoredRows, TopK, is_allowed, offer, worst
+from infoindex.search.exact.overlaps import ROW_MULTIPLE, Buffers, InvertedIndex, find_overlaps, start_group
+from infoindex.search.exact.posting_lists import MOST_ROWS
+from infoindex.search.rerank import prefetch_item
+from infoindex.search.top_k import StoredRows, TopK, offer, worst
 
-_BLOCK = 256  # items: the maximum of fewer does not vectorise
-_COMMON = 16  # a feature that one item in this many holds is kept as a dense column of bytes, which vectorises
-_LEVELS = f32(255)  # there, roots are rounded up to this many
-_LEAST_ROOT = 1e-18  # rounding roots up to this keeps their product above zero, and only lowers the bound
-
-
-class Lists(NamedTuple):
-    """For the i-th feature in use, either the postings from starts[i], or the dense column common[i]."""
-
-    starts: np.ndarray
-    rows: np.ndarray
-    roots: np.ndarray
-    common: np.ndarray
-    columns: np.ndarray
-    items: int
+_BLOCK = ROW_MULTIPLE  # rows whose largest overlap is kept track of. MOST_ROWS rows make as many blocks as this.
+_OUT = f32(-1)  # replaces the overlap of a row that has had its turn, or may not be returned
 
 
-class Sums(NamedTuple):
-    """One query's BC with each item, and the largest in each block of items."""
+class Ranking(NamedTuple):
+    """Hands out rows in descending order of overlap without sorting them. Of equal rows, the earlier comes first."""
 
     overlaps: np.ndarray
-    peaks: np.ndarray
-    highest: TopK  # of the peaks
+    peaks: np.ndarray  # the largest overlap in each block of rows
 
 
 @inline
-def _root(share: float) -> np.float32:
-    return f32(np.sqrt(min(share, 1))) if share > _LEAST_ROOT**2 else f32(_LEAST_ROOT)
-
-
-@lean_kernel
-def _fill(rows: SparseRows, features: np.ndarray, ends: np.ndarray, lists: Lists) -> None:
-    for row in range(len(rows.starts) - 1):
-        for place in range(rows.starts[row], rows.starts[row + 1]):
-            feature, root = features[place], _root(rows.values[place])
-            if lists.common[feature] >= 0:
-                lists.columns[lists.common[feature], row] = min(np.ceil(root * _LEVELS + f32(1e-4)), _LEVELS)
-            else:
-                lists.rows[ends[feature]], lists.roots[ends[feature]] = row, root
-                ends[feature] += 1
+def _largest(values: np.ndarray, start: int) -> np.float32:
+    """The largest of a block of values, or a negative number if all are negative."""
+    largest = float_bits(_OUT)
+    for offset in range(_BLOCK):  # a maximum of integers vectorises, and one of floats does not
+        largest = max(largest, float_bits(values[np.uint64(start + offset)]))
+    return bits_float(i32(largest))
 
 
 @inline
-def _add_overlaps(lists: Lists, feature: int, root: np.float32, overlaps: np.ndarray) -> None:
-    column = lists.common[feature]
-    if column >= 0:
-        unit = root / _LEVELS
-        for row in range(len(overlaps)):
-            overlaps[row] += unit * f32(lists.columns[np.uint64(column), row])
-    for place in range(np.uint64(lists.starts[feature]), np.uint64(lists.starts[feature + 1])):
-        overlaps[lists.rows[place]] += root * lists.roots[place]
+def _find(values: np.ndarray, start: int, largest: np.float32) -> int:
+    """The first place in a block that holds the block's largest value."""
+    for place in range(start, start + _BLOCK, LANES):
+        lanes = lanes_at_most(repeated(largest), load(values, (place,)))
+        if lanes:
+            return place + lowest_bit(lanes)
+    return start
 
 
 @inline
-def _least_overlap(shortlist: Shortlist, query: int, floor: float, rounding: float) -> float:
-    return max(1 - cut(shortlist, query) / floor - rounding, _LEAST_ROOT**2 / 2)
+def _rank(ranking: Ranking, index: InvertedIndex, allowed: np.ndarray) -> None:
+    """Leaves out the padding and the rows that are not allowed, and finds the peaks of the others."""
+    overlaps = ranking.overlaps
+    for row in range(index.size, len(overlaps)):
+        overlaps[row] = _OUT
+    for row in range(index.size if len(allowed) else 0):
+        overlaps[row] = overlaps[row] if allowed[np.uint64(index.first + row)] else _OUT
+    for block in range(len(overlaps) // _BLOCK):
+        ranking.peaks[block] = _largest(overlaps, block * _BLOCK)
+
+
+@routine
+def _pop(ranking: Ranking) -> tuple[int, np.float32]:
+    """Takes out the row with the largest overlap, and returns both. The overlap is negative if no row was left."""
+    overlap = _largest(ranking.peaks, 0)
+    if overlap < 0:
+        return 0, overlap
+    block = _find(ranking.peaks, 0, overlap)
+    row = _find(ranking.overlaps, block * _BLOCK, overlap)
+    ranking.overlaps[row] = _OUT
+    ranking.peaks[block] = _largest(ranking.overlaps, block * _BLOCK)
+    return row, overlap
 
 
 @inline
-def _find_peaks(sums: Sums, query: int) -> float:
-    """Notes each block's largest overlap, and returns one that at least k items reach."""
-    for block in range(len(sums.peaks)):
-        peak = i32(0)
-        for row in range(_BLOCK):  # a maximum of integers vectorises
-            peak = max(peak, float_bits(sums.overlaps[np.uint64(block * _BLOCK + row)]))
-        sums.peaks[block] = bits_float(peak)
-        offer(sums.highest, query, -np.float64(sums.peaks[block]), block)
-    return max(-worst(sums.highest, query), _LEAST_ROOT**2 / 2)
-
-
-@inline
-def _offer_overlapping(shortlist: Shortlist, query: int, terms: int, sums: Sums, floor: float) -> None:
-    """Takes the highest overlaps first. They leave few of the others with a chance."""
-    rounding = 1e-6 + 1.2e-7 * terms  # of a float32 sum with this many terms
-    high = _find_peaks(sums, query)
-    for low, above in (high, np.inf), (0.0, high):
-        need = max(low, _least_overlap(shortlist, query, floor, rounding))
-        for block in range(len(sums.peaks)):
-            for row in range(block * _BLOCK, (block + 1) * _BLOCK if sums.peaks[block] >= need else 0):
-                overlap = sums.overlaps[np.uint64(row)]
-                if need <= overlap < above and consider(shortlist, query, row, floor * (1 - rounding - overlap)):
-                    need = max(low, _least_overlap(shortlist, query, floor, rounding))
-    settle(shortlist, query, np.int64(0))
-
-
-@inline
-def _offer_strangers(shortlist: Shortlist, query: int, count: int, overlaps: np.ndarray) -> None:
-    """Items that share nothing with the query all have the same value, so the first one refused ends it."""
-    for row in range(count):
-        if not overlaps[row] > 0 and is_allowed(shortlist.stored, row) and not evaluate(shortlist, query, row):
-            return
+def _evaluate_in_order(
+    ranking: Ranking, first: int, floor: float, queries: Queries, query: int, stored: StoredRows, best: TopK
+) -> int:
+    """Offers the ranked rows, whose numbers count from `first`, while they have a chance. Returns how many had."""
+    features = queries.rows.starts[query + 1] - queries.rows.starts[query]  # type: ignore[union-attr]
+    rounding = 1e-6 + 1.2e-7 * features  # of a float32 sum with this many terms
+    (row, overlap), evaluated = _pop(ranking), 0
+    while overlap >= 0 and floor * (1 - rounding - overlap) <= sum_behind(queries.measure, worst(best, query)):
+        next_row, next_overlap = _pop(ranking)
+        prefetch_item(stored.rows, first + next_row)
+        evaluated += 1
+        is_taken = offer(best, query, exact(queries, query, stored.rows, first + row), stored.first + first + row)
+        if overlap == 0 and not is_taken:  # the remaining rows share nothing with the query either, and only tie
+            break
+        row, overlap = next_row, next_overlap
+    return evaluated
 
 
 @lean_kernel
 def _search(
-    lists: Lists, queries: SparseRows, features: np.ndarray, floor: float, shortlist: Shortlist, sums: Sums
-) -> None:
-    overlaps = sums.overlaps
-    for query in range(len(queries.starts) - 1):
-        for row in range(len(overlaps)):
-            overlaps[row] = 0
-        for place in range(queries.starts[query], queries.starts[query + 1]):
-            if features[place] >= 0:
-                _add_overlaps(lists, features[place], _root(queries.values[place]), overlaps)
-        _offer_overlapping(shortlist, query, queries.starts[query + 1] - queries.starts[query], sums, floor)
-        _offer_strangers(shortlist, query, lists.items, overlaps)
+    index: InvertedIndex,
+    floor: float,
+    queries: Queries,
+    features: np.ndarray,
+    stored: StoredRows,
+    best: TopK,
+    buffers: Buffers,
+    peaks: np.ndarray,
+) -> tuple[int, int, int]:
+    """Returns the work that was done: bytes of columns read, postings read, and exact divergences computed."""
+    count, group = len(queries.unseen), len(buffers.sums)
+    ranking = Ranking(buffers.overlaps, peaks)
+    levels = postings = evaluated = 0
+    for start in range(0, count, group):
+        members = min(group, count - start)
+        levels += start_group(index, queries.rows, features, start, members, buffers)
+        for query in range(start, start + members):
+            postings += find_overlaps(index, queries.rows, features, query, query - start, buffers)
+            _rank(ranking, index, stored.allowed)
+            evaluated += _evaluate_in_order(ranking, index.first, floor, queries, query, stored, best)
+    return levels, postings, evaluated
 
 
 class Postings:
+    """Inverted indexes of consecutive runs of rows, which are searched one after another."""
+
     def __init__(self, rows: SparseRows, floor: float) -> None:
-        self.floor, self.padded = floor, -(-rows.shape[0] // _BLOCK) * _BLOCK
-        self.used, features, sizes = _features_in_use(rows)
-        is_common = sizes * _COMMON > self.padded
-        starts = np.concatenate(([0], np.cumsum(np.where(is_common, 0, sizes))))
-        common = np.where(is_common, np.cumsum(is_common) - 1, -1)
-        columns = aligned_zeros((int(is_common.sum()), self.padded), np.uint8)
-        self.lists = Lists(
-            starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], f32), common, columns, rows.shape[0]
-        )
-        _fill(rows, features, starts.copy(), self.lists)
+        count = rows.shape[0]
+        run = -(-count // -(-count // MOST_ROWS))
+        self.floor = floor
+        self.indexes = [
+            InvertedIndex.build(to_sparse(take(rows, slice(first, first + run))), first)
+            for first in range(0, count, run)
+        ]
 
     def search(self, queries: Queries, stored: StoredRows, best: TopK) -> float:
         """Offers every item that can be among the best. Returns the cost."""
         assert isinstance(queries.rows, SparseRows)
-        places = np.minimum(np.searchsorted(self.used, queries.rows.columns), len(self.used) - 1)
-        known = self.used[places] == queries.rows.columns
-        shortlist = Shortlist.empty(queries, stored, best, 1)
-        sums = Sums(np.empty(self.padded, f32), np.empty(self.padded // _BLOCK, f32), TopK.empty(*best.values.shape))
-        _search(self.lists, queries.rows, np.where(known, places, -1), self.floor, shortlist, sums)
-        places, starts = places[known], self.lists.starts
-        passes = len(queries.unseen) + int(np.count_nonzero(self.lists.common[places] >= 0))
-        cost = costs.postings(self.padded * passes, (starts[places + 1] - starts[places]).sum())
-        return cost + costs.evaluations(stored.rows, shortlist.evaluated[0])
-
-
-def _features_in_use(rows: SparseRows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The columns that hold anything, each stored value's place among them, and how many values each has."""
-    if rows.width > 4 * len(rows.columns):
-        return np.unique(rows.columns, return_inverse=True, return_counts=True)
-    sizes = np.bincount(rows.columns)
-    used = np.flatnonzero(sizes)
-    return used.astype(np.int32), (np.cumsum(sizes > 0) - 1)[rows.columns], sizes[used]
+        cost = 0.0
+        for index in self.indexes:
+            features, buffers = index.features(queries.rows), Buffers.empty(index, queries.rows)
+            levels, postings, evaluated = _search(
+                index, self.floor, queries, features, stored, best, buffers, np.full(_BLOCK, _OUT)
+            )
+            cost += costs.postings(len(queries.unseen) * index.size, levels, postings)
+            cost += costs.evaluations(stored.rows, evaluated)
+        return cost

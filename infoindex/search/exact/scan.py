@@ -19,7 +19,7 @@ from infoindex.jit.scalars import f32, lowest_bit
 from infoindex.jit.threads import in_parallel
 from infoindex.jit.vectors import LANES, add_lanes, lanes_at_most, load, load_repeated, multiply_add, to_floats
 from infoindex.search import costs
-from infoindex.search.exact.shortlist import Shortlist, consider, cut, settle
+from infoindex.search.exact.shortlist import Shortlist, add_candidate, evaluate_waiting, threshold
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 
 _SAMPLE = 2048
@@ -50,7 +50,7 @@ class Tests(NamedTuple):
 @inline
 def _tighten(tests: Tests, table: Table, probes: QueryCodes, shortlist: Shortlist, query: int) -> None:
     """Under a distance, an item passes if |x̂ - ŷ|² ≤ (radius + the query's error + the item's error)²."""
-    limit, reach = cut(shortlist, query), probes.errors[query]
+    limit, reach = threshold(shortlist, query), probes.errors[query]
     if limit < np.inf:
         limit = table.stretch * (limit - shortlist.queries.unseen[query])
     if not table.inner:
@@ -70,7 +70,7 @@ def _pass_on(
         bound -= error * probes.errors[query]
     else:
         bound = max(np.sqrt(max(bound + error * error, 0.0)) - error - probes.errors[query], 0.0) ** 2
-    if consider(shortlist, query, row, bound / table.stretch + shortlist.queries.unseen[query]):
+    if add_candidate(shortlist, query, row, bound / table.stretch + shortlist.queries.unseen[query]):
         _tighten(tests, table, probes, shortlist, query)
 
 
@@ -116,7 +116,7 @@ def _scan_tiles(
                 multiply_tile(table.levels, first, weights, tile)
                 _sift_tile(tests, table, probes, shortlist, tile, first, start)
     for query in range(count):
-        settle(shortlist, query, np.int64(0))
+        evaluate_waiting(shortlist, query)
 
 
 @lean_kernel
@@ -128,7 +128,7 @@ def _scan_rows(tests: Tests, table: Table, probes: QueryCodes, shortlist: Shortl
             left = table.floors[row] + tests.slopes[query] * f32(product) + tests.reaches[query] * table.errors[row]
             if not left > tests.limits[query]:
                 _pass_on(tests, table, probes, shortlist, query, row, product)
-        settle(shortlist, query, np.int64(0))
+        evaluate_waiting(shortlist, query)
 
 
 class Scan:
