@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoindex.divergences.record import SQUARE_ROOTS, Divergence
+from infoindex.divergences.record import SQUARE_ROOTS, Divergence, Expansion
 from infoindex.jit import formula
 from infoindex.jit.scalars import f32, where
 
@@ -26,12 +26,23 @@ def coefficient_term(p: float, q: float) -> float:
     return np.sqrt(p) * np.sqrt(q)
 
 
+@formula
+def _joint(root_p: float, root_q: float) -> float:
+    """The term is ½p + ½q − √p·√q, so a matrix of sums is a matrix product."""
+    return -root_p * root_q
+
+
+def _side(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.sqrt(shares), shares / 2
+
+
 HELLINGER = Divergence(
     name="hellinger",
     term=term,
     term32=term,
     ceiling=1.0,
     root=True,
+    expansion=Expansion(joint=_joint, query=_side, item=_side, cost=1),
     floor=1.0,
     feature_map=SQUARE_ROOTS,
     curvature=1 / 8,

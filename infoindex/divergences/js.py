@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from infoindex.divergences import kl
-from infoindex.divergences.record import Divergence
+from infoindex.divergences.record import Divergence, Expansion
 from infoindex.jit import formula
-from infoindex.jit.scalars import f32, fma, where
+from infoindex.jit.scalars import f32, fma, quick_log2, where
 
 
 @formula
@@ -35,7 +35,26 @@ def term32(p: np.float32, q: np.float32) -> np.float32:
     return total * (u * u) * fma(-r, above / below, f32(0.34657359))
 
 
+@formula
+def _joint(u: float, v: float) -> float:
+    """With u = ½ln 2·p and v = ½ln 2·q, the term is u·log₂ 2u + v·log₂ 2v − (u+v)·log₂(u+v): one logarithm a pair."""
+    return -(u + v) * quick_log2(u + v)
+
+
+def _side(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    u = math.log(2) / 2 * shares + 1e-280  # never 0, which has no logarithm
+    return u, u * np.log2(2 * u)
+
+
 JS = Divergence(
-    name="js", term=term, term32=term32, ceiling=math.log(2), floor=math.log(2), feature_map="js", curvature=1 / 8
+    name="js",
+    term=term,
+    term32=term32,
+    ceiling=math.log(2),
+    expansion=Expansion(joint=_joint, query=_side, item=_side, cost=15),
+    expansion32=Expansion(joint=term32, cost=10),
+    floor=math.log(2),
+    feature_map="js",
+    curvature=1 / 8,
 )
 JS_DISTANCE = replace(JS, name="js_distance", aliases=("jensenshannon",), root=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoindex.divergences.record import Divergence
+from infoindex.divergences.record import Divergence, Expansion
 from infoindex.jit import formula
 from infoindex.jit.scalars import artanh_rest, log64, where
 
@@ -29,7 +29,39 @@ def reverse_term(p: float, q: float) -> float:
     return term(q, p)
 
 
+@formula
+def _joint(p: float, log_q: float) -> float:
+    """The term is (p·ln p − p) + q − p·ln q, so a matrix of sums is a matrix product in which 0·∞ counts as 0."""
+    return -p * where(p > 0, log_q, 0.0)
+
+
+@formula
+def _reverse_joint(log_p: float, q: float) -> float:
+    return _joint(q, log_p)
+
+
+def _weights(p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return p, p * (np.log(np.where(p > 0, p, 1)) - 1)
+
+
+def _logs(q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.log(q), q
+
+
 KL = Divergence(
-    name="kl", term=term, ceiling=math.inf, symmetric=False, floor=2.0, row_map="item logs", takes_smoothing=True
+    name="kl",
+    term=term,
+    ceiling=math.inf,
+    symmetric=False,
+    expansion=Expansion(joint=_joint, query=_weights, item=_logs, cost=1.5),
+    floor=2.0,
+    row_map="item logs",
+    takes_smoothing=True,
 )
-REVERSE_KL = replace(KL, name="reverse_kl", term=reverse_term, row_map="query logs")
+REVERSE_KL = replace(
+    KL,
+    name="reverse_kl",
+    term=reverse_term,
+    expansion=Expansion(joint=_reverse_joint, query=_logs, item=_weights, cost=1.5),
+    row_map="query logs",
+)

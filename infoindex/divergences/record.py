@@ -1,5 +1,6 @@
 """What the rest of the code knows about a divergence. Each divergence's module fills in one of these records."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,31 @@ import numpy as np
 from infoindex.jit import Compiled
 
 SQUARE_ROOTS = "hellinger"  # the name of the feature map that takes the square root of each share
+
+Side = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def _unchanged(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return shares, np.zeros_like(shares)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expansion:
+    """A term rewritten as a(p) + b(q) + joint(u(p), v(q)), so that a matrix computes only `joint` for each pair.
+
+    The parts may cancel where p is close to q. The matrix notices that, and computes such pairs from the term itself.
+
+    Attributes:
+        joint: A `jit.formula`. If the divergence has a `complement`, this is its negative.
+        query: A NumPy function that takes shares p, and returns u(p) and a(p). By default they are p and 0.
+        item: The same for v(q) and b(q).
+        cost: The rough time of `joint`, counted in multiplications. It decides when skipping zeros pays.
+    """
+
+    joint: Compiled
+    query: Side = _unchanged
+    item: Side = _unchanged
+    cost: float = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +53,9 @@ class Divergence:
         complement: If given, the value is −ln(1 − sum), and these terms add up to 1 − sum. They keep the digits that
             the subtraction would lose when the sum is near 1.
         symmetric: Whether swapping p and q leaves the value as it is.
+        expansion: A faster form of `term` for matrices. Without one, they add up `term` itself.
+        expansion32: The same in float32 arithmetic, for float32 matrices. Its parts must not cancel. Without one, such
+            a matrix is computed in float64 and rounded.
         floor: The sum is at least this times the squared Hellinger distance. Posting lists rule items out by it.
         row_map: How a dense row becomes the vector that the codes approximate; see `codes/row_maps.py`.
         feature_map: For the row map "features", the name of the map in `embedding/maps/`. Its squared distances must
@@ -45,6 +74,8 @@ class Divergence:
     root: bool = False
     complement: Compiled | None = None
     symmetric: bool = True
+    expansion: Expansion | None = None
+    expansion32: Expansion | None = None
     floor: float
     row_map: Literal["features", "points", "item logs", "query logs"] = "features"
     feature_map: str | None = None

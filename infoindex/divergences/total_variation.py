@@ -6,7 +6,7 @@ bound it from below, though they do not approximate it.
 
 import numpy as np
 
-from infoindex.divergences.record import SQUARE_ROOTS, Divergence
+from infoindex.divergences.record import SQUARE_ROOTS, Divergence, Expansion
 from infoindex.jit import formula
 from infoindex.jit.scalars import f32
 
@@ -22,6 +22,7 @@ TOTAL_VARIATION = Divergence(
     term=term,
     term32=term,
     ceiling=1.0,
+    expansion=Expansion(joint=term, cost=1.5),
     floor=1.0,
     feature_map=SQUARE_ROOTS,
 )

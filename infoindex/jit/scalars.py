@@ -98,6 +98,22 @@ def log64(x: float) -> float:
 
 
 @formula
+def quick_log2(x: float) -> float:
+    """log₂ x to about 2e-16 absolute, for 1e-307 < x < 1e307, in half the instructions of `log64`.
+
+    With c the power of two nearest to x and s = (x-c)/(x+c), it is log₂ c + 2·artanh(s)/ln 2. The polynomial is the
+    series of artanh(s)/s, shortened by Chebyshev economisation. It is grouped in pairs, which a CPU works on at once.
+    """
+    bits = (float_bits(x) + 0x00095F619980C433) & 0x7FF0000000000000  # a mantissa from √2 up carries into the exponent
+    exponent = bits_float((bits >> 52) | 0x4330000000000000) - (2.0**52 + 1023)  # AVX2 cannot convert int64 to float
+    s = (x - bits_float(bits)) / (x + bits_float(bits))
+    z = s * s
+    series = (0.3206164184022134 + z * 0.26144333469649633) + (z * z) * 0.24292644829395296
+    series = (0.5770780172495101 + z * 0.4121984015866341) + (z * z) * series
+    return exponent + s * ((2.885390081777927 + z * 0.9617966939243265) + (z * z) * series)
+
+
+@formula
 def artanh_rest(s: float) -> float:
     """artanh(s) - s = s³/3 + s⁵/5 + …, in full precision for |s| ≤ 0.18."""
     z = s * s
