@@ -26,6 +26,7 @@ _LARGEST_TILE = 256  # rows and columns; the sums then fit in the second-level c
 _TERMS_PER_TILE = 2**26  # under a tenth of a second, so that threads share the work evenly and Ctrl-C is heard
 _FEW_ROWS, _FEW_TERMS = 16, 2**18  # with fewer on a side, or in all, preparing the rows costs more than it saves
 _MOSTLY_ZEROS = 0.1  # dense rows with a lower share of entries that are not 0 are made sparse
+_MERGING = 4  # one pair at a time, an entry of a sparse row costs as much as this many terms of dense ones
 _NUMPY_SECONDS = 5e-8  # for each term
 
 
@@ -64,13 +65,13 @@ class Pairs:
         self.tile_size = _LARGEST_TILE
         while self.tile_size > 8 and self.tile_size**2 * entries > _TERMS_PER_TILE:
             self.tile_size //= 2
-        terms = entries * self.shape[0] * self.shape[1] / (2 if self.is_symmetric else 1)
+        terms_per_pair = entries * (1 if isinstance(self._right, np.ndarray) else _MERGING)
+        terms = terms_per_pair * self.shape[0] * self.shape[1] / (2 if self.is_symmetric else 1)
         expansion = expanded.expansion_of(self.space.divergence)
         if min(self.shape) < _FEW_ROWS or terms < _FEW_TERMS:
             expansion = None
-        merging = 1 if isinstance(self._right, np.ndarray) else 3  # sparse rows are lined up first
         needed = expanded.finish if expansion else direct.fill_rows
-        self._in_numpy = small_jobs.is_small(needed, 2e-4 + _NUMPY_SECONDS * merging * terms)
+        self._in_numpy = small_jobs.is_small(needed, 2e-4 + _NUMPY_SECONDS * terms)
         self._expanded = None
         if expansion and not self._in_numpy:
             self._expanded = expanded.Expanded(self.space, expansion, self._left, self._right, self.dtype)
