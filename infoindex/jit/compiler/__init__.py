@@ -1,4 +1,4 @@
-"""Hands the decorated functions to Numba. Importing this module imports Numba, so only `lazy.py` does, on first use."""
+"""Hands the decorated functions to Numba. Importing this folder imports Numba, so only `lazy.py` does, on first use."""
 
 import gc
 import logging
@@ -11,7 +11,8 @@ import numba
 from numba import extending
 from numba.core import event
 
-from infoindex.jit import cache, internals, small_jobs, vector_type
+from infoindex.jit import cache, small_jobs, vector_type
+from infoindex.jit.compiler import caching, private_interface, shortcuts
 from infoindex.jit.fingerprint import fingerprint
 from infoindex.jit.lazy import ByType, Function, Intrinsic, Kernel
 
@@ -42,7 +43,7 @@ def address(kernel: Kernel, signature: Any) -> int:
     dispatcher.compile(signature.args)
     if dispatcher.overloads[signature.args].signature.return_type != signature.return_type:
         raise TypeError(f"{kernel.source.__name__} must return {signature.return_type}.")
-    if found := internals.c_wrapper_address(dispatcher, signature):
+    if found := caching.c_wrapper_address(dispatcher, signature):
         return found
     _c_functions.append(numba.cfunc(signature, error_model="numpy", fastmath=_fastmath(kernel))(kernel.source))
     return _c_functions[-1].address
@@ -62,10 +63,13 @@ def _dispatcher(function: Function) -> Any:
         no_cpython_wrapper=not isinstance(function, Kernel) or from_c,
         no_cfunc_wrapper=not from_c,
         _nrt=function.options.get("allocates", False),
+        **shortcuts.pipeline_options(),
     )(_uniquely_named(function))
     if isinstance(function, Kernel) and not numba.config.DISABLE_JIT:
         _kernels.add(dispatcher)
-        internals.attach_cache(dispatcher, function)
+        caching.attach_cache(dispatcher, function)
+    elif not numba.config.DISABLE_JIT:
+        shortcuts.ignore_constant_arguments(dispatcher)
     return dispatcher
 
 
@@ -130,7 +134,7 @@ class _WhileCompiling(event.Listener):
             self._outermost = started.data
             _log.info("Compiling %s.", dispatcher.py_func.__name__, extra={"cached": _will_be_cached()})
             self._undo.enter_context(_without_garbage_collection())
-            self._undo.enter_context(internals.steps_compiled_once())
+            self._undo.enter_context(shortcuts.steps_compiled_once())
 
     def on_end(self, ended: Any) -> None:
         if ended.data is self._outermost:
@@ -139,9 +143,10 @@ class _WhileCompiling(event.Listener):
 
 
 def _will_be_cached() -> bool:
-    return internals.is_usable() and cache.writable_folder() is not None
+    return private_interface.is_usable() and cache.writable_folder() is not None
 
 
 small_jobs.use_kernels()
 vector_type.define_operators()
+shortcuts.pass_named_tuples_whole()
 event.register("numba:compile", _WhileCompiling())
