@@ -1,8 +1,11 @@
+import logging
+
 import hypothesis
 
 from infoindex.jit import small_jobs
 
 small_jobs.use_kernels()  # the tests' tables are small. tests/jit/test_small_jobs.py compares NumPy with the kernels.
+logging.getLogger("infoindex.jit").disabled = True  # Otherwise a command would print more on an empty kernel cache.
 
 # The first example may wait for a kernel to compile, and every run must try the same examples.
 hypothesis.settings.register_profile(

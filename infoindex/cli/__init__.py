@@ -18,7 +18,7 @@ from infoindex.cli import output
 from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, label, query, reduce
 from infoindex.cli.failures import reporting_failures
 from infoindex.cli.options import with_groups
-from infoindex.cli.progress_bars import ProgressDisplay
+from infoindex.cli.progress_bars import ProgressDisplay, announcing_compilation
 from infoindex.support import progress
 
 # `--help` lists the commands under these titles, in this order.
@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for command in group:
             app.command(rich_help_panel=title)(reporting_failures(with_groups(command)))
     try:
-        with progress.reporting(ProgressDisplay()):
+        with progress.reporting(ProgressDisplay()), announcing_compilation():
             typer.main.get_command(app).main(arguments, prog_name="infoindex")
     except SystemExit as ending:
         return int(ending.code or 0)

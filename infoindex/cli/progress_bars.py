@@ -1,5 +1,6 @@
 """Shows the library's progress on stderr: bars on a terminal, or an occasional line when stderr is a log."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterator
@@ -34,6 +35,26 @@ class ProgressDisplay:
             if not bars.tasks:
                 self._bars = None
                 bars.live.stop()
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Prints the library's one message that it has to compile code, which the user would otherwise take for a hang."""
+
+    class Announcer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            output.say(record.getMessage())
+
+    logger, handler = logging.getLogger("infoindex.jit"), Announcer()
+    level, logger.propagate = logger.level, False
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = True
 
 
 def _new_bars() -> Any:

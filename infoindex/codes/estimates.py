@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.codes.quantiser import QueryCodes
-from infoindex.jit import inline, kernel
+from infoindex.jit import allocating_routine, inline, kernel
 from infoindex.jit.memory import LINE
 from infoindex.jit.scalars import bits_float, f32, i32
 from infoindex.jit.vectors import (
@@ -53,7 +53,7 @@ class EstimateBuffer(NamedTuple):
     values: np.ndarray
 
 
-@kernel
+@allocating_routine
 def new_buffer(count: int) -> EstimateBuffer:
     return EstimateBuffer(np.empty((count + LANES) * LANES, np.int32), np.zeros(count + LANES, np.float32))
 

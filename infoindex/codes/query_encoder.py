@@ -10,6 +10,7 @@ import numpy as np
 
 from infoindex.codes.quantiser import Quantiser, QueryCodes, quantise_query
 from infoindex.jit import kernel
+from infoindex.jit.memory import narrow_view
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
 
 _BLOCK_ENTRIES = 2**17  # of the vectors that are worked on at a time, so that they stay in the second-level cache
@@ -27,7 +28,7 @@ class QueryEncoder(NamedTuple):
 def encode(encoder: QueryEncoder, vectors: np.ndarray, offsets: np.ndarray) -> QueryCodes:
     """The codes of float32 vectors. Only an inner product has `offsets`."""
     count, width = vectors.shape
-    weights, terms = np.zeros((count, encoder.capacity), np.int8), np.empty((3, count))
+    weights, terms = np.empty((count, encoder.capacity // 4), np.int32), np.empty((3, count))
     block = max(16, _BLOCK_ENTRIES // width)
     roots = np.empty((min(block, count), width), np.float32)
     for start in range(0, count, block):
@@ -41,7 +42,9 @@ def encode(encoder: QueryEncoder, vectors: np.ndarray, offsets: np.ndarray) -> Q
             part = multiply_rounded(part, encoder.mean, encoder.matrix)
         for query in range(start, start + len(part)):
             offset = offsets[query] if encoder.quantiser.inner else 0.0
+            for word in range(part.shape[1] // 4, weights.shape[1]):
+                weights[query, word] = 0
             terms[0, query], terms[1, query], terms[2, query] = quantise_query(
-                encoder.quantiser, part[query - start], offset, weights[query]
+                encoder.quantiser, part[query - start], offset, narrow_view(weights[query], np.int8)
             )
-    return QueryCodes(weights.view(np.int32), terms[0], terms[1], terms[2])
+    return QueryCodes(weights, terms[0], terms[1], terms[2])

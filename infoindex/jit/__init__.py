@@ -39,13 +39,18 @@ def c_function(function: Callable[..., Any]) -> Kernel:
 
 
 def inline(function: Callable[..., Any]) -> Step:
-    """A step that is copied into each of its callers. Like every step, it may not allocate."""
+    """A step that is copied into each of its callers. It may not allocate."""
     return Step(function, fastmath=_REORDERED, inlined=True)
 
 
 def routine(function: Callable[..., Any]) -> Step:
-    """A step that is too long to copy into every place that calls it."""
+    """A step that is too long to copy into every place that calls it. It may not allocate."""
     return Step(function, fastmath=_REORDERED)
+
+
+def allocating_routine(function: Callable[..., Any]) -> Step:
+    """A routine that makes arrays. Only a `kernel` may call it."""
+    return Step(function, fastmath=_REORDERED, allocates=True)
 
 
 def formula(function: Callable[..., Any]) -> Step:

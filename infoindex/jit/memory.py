@@ -1,11 +1,12 @@
 """Arrays that start on a CPU cache line, and prefetching of their rows."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from infoindex.jit import inline
+from infoindex.jit import inline, intrinsic, ir, types
 from infoindex.jit.vectors import item_size, prefetch
 
 LINE = 64  # bytes in a cache line
@@ -55,6 +56,26 @@ class SpareRoom:
         whole[len(table) : count] = new
         self._latest[name] = whole[:count], whole
         return whole[:count]
+
+
+@intrinsic
+def narrow_view(_: Any, row: Any, dtype: Any) -> Any:
+    """`row.view(dtype)` for a contiguous row and a narrower type. Numba's own takes a sixth of a second to compile.
+
+    The view does not keep the row alive.
+    """
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = context.make_array(row)(context, builder, arguments[0])
+        narrow = context.make_array(kind)(context, builder)
+        size, parts = map(ir.IntType(64), (kind.dtype.bitwidth // 8, row.dtype.bitwidth // kind.dtype.bitwidth))
+        data = builder.bitcast(wide.data, narrow.data.type)
+        shape = [builder.mul(wide.nitems, parts)]
+        context.populate_array(narrow, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
+        return narrow._getvalue()
+
+    return (kind(row, dtype), emit) if row.ndim == 1 and row.layout == "C" else None
 
 
 @inline

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.jit import inline, kernel
+from infoindex.jit import allocating_routine, inline
 from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
-from infoindex.jit.memory import aligned
+from infoindex.jit.memory import aligned, narrow_view
 from infoindex.jit.scalars import f32, i32
 from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
 
@@ -77,14 +77,14 @@ def _multiply_pairs(left: np.ndarray, units: np.ndarray, panels: np.ndarray, til
                     out[first + row, np.uint64(start + j)] = f32(i32(tile[row, j])) * units[first + row]
 
 
-@kernel
+@allocating_routine
 def multiply_rounded(rows: np.ndarray, centre: np.ndarray, matrix: RoundedMatrix) -> np.ndarray:
     """About (rows - centre) @ matrix. A row gets the same bits whatever batch it comes in."""
-    integers = np.zeros((len(rows), 2 * matrix.panels.shape[1]), np.int16)
-    units = np.empty(len(rows), np.float32)
+    pairs, units = np.empty((len(rows), matrix.panels.shape[1]), np.uint32), np.empty(len(rows), np.float32)
     for row in range(len(rows)):
-        units[row] = _round_row(rows[row], centre, integers[row]) * matrix.unit
+        pairs[row, -1] = 0  # an odd width fills only half of the last pair
+        units[row] = _round_row(rows[row], centre, narrow_view(pairs[row], np.int16)) * matrix.unit
     out = np.empty((len(rows), matrix.columns), np.float32)
     tile = np.empty((TILE_ROWS, TILE_COLUMNS), np.uint32)
-    _multiply_pairs(integers.view(np.uint32), units, matrix.panels, tile, out)
+    _multiply_pairs(pairs, units, matrix.panels, tile, out)
     return out

@@ -2,10 +2,15 @@ import numba
 import numpy as np
 import pytest
 
-from infoindex.jit import scalars, vectors
+from infoindex.jit import kernel, rounded, scalars, vectors
 from infoindex.jit.matmul import multiply
 from infoindex.jit.memory import aligned_zeros
-from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
+from infoindex.jit.rounded import RoundedMatrix
+
+
+@kernel
+def multiply_rounded(rows, centre, matrix):
+    return rounded.multiply_rounded(rows, centre, matrix)
 
 
 @pytest.mark.parametrize(("rows", "depth", "columns"), [(1, 1, 1), (3, 70, 5), (9, 3, 33), (50, 130, 120)])

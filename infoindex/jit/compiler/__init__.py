@@ -4,6 +4,7 @@ import gc
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache as remembered
 from types import FunctionType
 from typing import Any
 
@@ -132,7 +133,8 @@ class _WhileCompiling(event.Listener):
         dispatcher = started.data["dispatcher"]
         if self._outermost is None and dispatcher in _kernels:
             self._outermost = started.data
-            _log.info("Compiling %s.", dispatcher.py_func.__name__, extra={"cached": _will_be_cached()})
+            _announce()
+            _log.debug("Compiling %s.%s%s.", dispatcher.py_func.__module__, dispatcher.__name__, started.data["args"])
             self._undo.enter_context(_without_garbage_collection())
             self._undo.enter_context(shortcuts.steps_compiled_once())
 
@@ -142,8 +144,16 @@ class _WhileCompiling(event.Listener):
             self._undo.close()
 
 
-def _will_be_cached() -> bool:
-    return private_interface.is_usable() and cache.writable_folder() is not None
+@remembered
+def _announce() -> None:
+    """Says once why the process is waiting. The command line prints it."""
+    if not private_interface.is_usable():
+        outlook = "With this version of Numba, it happens in every run."
+    elif folder := cache.writable_folder():
+        outlook = f"It happens once: the code is kept in {folder}."
+    else:
+        outlook = "It happens in every run, because no cache folder can be written. Set NUMBA_CACHE_DIR to one that can."
+    _log.info("Compiling code for this processor, which takes some seconds. %s", outlook)
 
 
 small_jobs.use_kernels()
