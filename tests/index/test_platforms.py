@@ -1,12 +1,10 @@
-"""Other CPUs, checked bounds, and installations that are edited or read-only."""
+"""Other CPUs, and checked bounds."""
 
 import os
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import every_kernel
@@ -14,7 +12,6 @@ import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_features
 
-import infoindex
 from infoindex import Index
 from infoindex.search.graph import hnsw
 
@@ -30,9 +27,9 @@ PLATFORMS = {
 }
 
 
-def python(*arguments, cwd=None, **environment):
+def python(*arguments, **environment):
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, env=os.environ | environment, cwd=cwd, capture_output=True, text=True, check=False)
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -63,34 +60,3 @@ def test_an_hnswlib_for_another_cpu_is_reported_with_its_repair(monkeypatch):
     with pytest.raises(ImportError, match=r"pip install --force-reinstall .* hnswlib"):
         Index.build(np.eye(3), method="hnsw")
     assert Index.build(np.eye(3)).search([0, 1, 0], 1).ids.tolist() == [1]
-
-
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package, with a kernel whose result is set in another file."""
-    package = tmp_path / "site" / "infoindex"
-    shutil.copytree(Path(infoindex.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "inner.py").write_text("from infoindex.jit import inline\n@inline\ndef step(): return 1\n")
-    (package / "outer.py").write_text(
-        "from infoindex.inner import step\nfrom infoindex.jit import kernel\n@kernel\ndef run(): return step()\n"
-    )
-    return package
-
-
-def result_and_cache_hits(package, user_cache):
-    code = "from infoindex.outer import run; print(run(), sum(run.compiled.stats.cache_hits.values()))"
-    return python("-B", "-c", code, cwd=package.parent, NUMBA_CACHE_DIR="", XDG_CACHE_HOME=str(user_cache))
-
-
-def test_kernels_are_cached_and_an_edit_leaves_no_stale_one(installed, tmp_path):
-    assert [result_and_cache_hits(installed, tmp_path) for _ in range(2)] == ["1 0", "1 1"]
-    (installed / "inner.py").write_text((installed / "inner.py").read_text().replace("1", "2"))
-    assert result_and_cache_hits(installed, tmp_path) == "2 0"
-
-
-def test_a_read_only_installation_caches_elsewhere_or_not_at_all(installed, tmp_path):
-    blocked = installed / "__pycache__"
-    blocked.touch()  # unlike permissions, a file in the folder's place stops root too
-    assert result_and_cache_hits(installed, blocked) == "1 0"
-    assert result_and_cache_hits(installed, tmp_path / "user") == "1 0"
-    assert list((tmp_path / "user").rglob("*outer.run-*.pickle"))

@@ -152,7 +152,9 @@ def _announce() -> None:
     elif folder := cache.writable_folder():
         outlook = f"It happens once: the code is kept in {folder}."
     else:
-        outlook = "It happens in every run, because no cache folder can be written. Set NUMBA_CACHE_DIR to one that can."
+        outlook = (
+            "It happens in every run, because no cache folder can be written. Set NUMBA_CACHE_DIR to one that can."
+        )
     _log.info("Compiling code for this processor, which takes some seconds. %s", outlook)
 
 

@@ -1,5 +1,6 @@
 """Saves compiled kernels in the files of `jit/cache.py`, and loads them again, through Numba's private interface."""
 
+import inspect
 import pickle
 import sys
 import zlib
@@ -23,7 +24,16 @@ def attach_cache(dispatcher: Any, kernel: Kernel) -> None:
         missing = [name for name in dir(dispatcher._cache) if name[0] != "_" and not hasattr(_Cache, name)]
         if missing:
             raise AttributeError(f"a cache now needs {missing}")
+        _check_saved_form()
         dispatcher._cache = _Cache(kernel)
+
+
+@remembered
+def _check_saved_form() -> None:
+    """Raises if a kernel could not be saved or loaded, so that the user is told before the first wait."""
+    result = numba.core.compiler.CompileResult
+    inspect.signature(result._reduce).bind("self")
+    inspect.signature(result._rebuild).bind_partial("context", "library")
 
 
 def c_wrapper_address(dispatcher: Any, signature: Any) -> int | None:

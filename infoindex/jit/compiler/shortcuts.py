@@ -10,7 +10,6 @@ from types import CodeType
 from typing import Any
 
 import numba
-from llvmlite import binding
 from numba import extending, types
 
 from infoindex.jit.compiler.private_interface import is_usable, or_give_up, start_runtime
@@ -28,7 +27,7 @@ def pass_named_tuples_whole() -> None:
     """Makes each of our named tuples one argument in LLVM. Other programs' tuples stay as they are.
 
     Numba takes a tuple apart at every call, down to the seven or more fields of each array in it, and puts it together
-    again in the step. That was a third of all the instructions that it generated.
+    again in the step. That would be a third of all the instructions that it generates.
     """
     if not _are_safe():
         return
@@ -125,14 +124,15 @@ def _library_class(usual: Any) -> type:
             super().add_ir_module(module)
 
         def _optimize_functions(self, module: Any) -> None:
-            """Only tidies up, which shrinks what each caller links in. The kernel's own optimisation does the rest."""
+            """Only tidies up, which shrinks what each caller links in. The kernel's own optimisation does the rest.
+
+            Fewer passes than these save little time, and leave some loops unvectorised.
+            """
             module.data_layout = self._codegen._data_layout
-            passes = binding.create_new_module_pass_manager()
-            passes.add_sroa_pass()
-            passes.add_simplify_cfg_pass()
-            passes.add_instruction_combine_pass()
-            passes.add_simplify_cfg_pass()
-            passes.run(module, self._codegen._pass_builder(opt=1))
+            for function in module.functions:
+                if not function.is_declaration:
+                    passes, builder = self._codegen._function_pass_manager(opt=1)
+                    passes.run(function, builder)
 
         def _optimize_final_module(self) -> None:
             if not self.is_step:
