@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,7 @@ def first_chunks(source: Source, options: Options) -> list[Chunk]:
     result, count, size = [], 0, 0
     for chunk in from_line(chunks(source, options), options.skip_lines + 1):
         result.append(chunk)
-        count += len(re.findall(rb"(?m)^[^#\n]", chunk.data[:_FIRST_BYTES]))
+        count += len(list(islice(re.finditer(rb"(?m)^[^#\n]", chunk.data[:_FIRST_BYTES]), _FIRST_LINES)))
         size += len(chunk.data)
         if count >= _FIRST_LINES or (size > _FIRST_BYTES and count > 3) or size > 16 * _FIRST_BYTES:
             break

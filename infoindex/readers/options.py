@@ -1,18 +1,17 @@
-"""The checked options of `read`, and how messages name them."""
+"""The options of `read`, checked."""
 
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from infoindex.data.counting import MAX_KMER, check_counting
+from infoindex.data.counting import MAX_KMER, RANKS, check_counting
 from infoindex.errors import InputError
 from infoindex.support import checks
 
-RANKS = ("kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_SWITCHES = ("skip_empty", "rename_repeats", "missing_as_zero", "header", "names", "fold_strands")
-_WORDS = ("format", "table", "delimiter", "encoding", "field")
+_SWITCHES = ("skip_empty", "skip_other_files", "rename_repeats", "missing_as_zero", "header", "names", "fold_strands")
+_WORDS = ("format", "table", "column", "delimiter", "encoding", "field")
 _CHOICES = {"items": ("rows", "columns"), "decimal": (".", ","), "rank": RANKS}
 _RANGES = {"skip_lines": (0, 2**31), "kmer": (1, MAX_KMER), "first_index": (0, 1), "width": (1, checks.MAX_WIDTH)}
 
@@ -41,6 +40,10 @@ class Options:
     first_index: int | None = None
     counting: dict[str, Any] | None = None
     width: int | None = None
+    column: str | None = None
+    keep_columns: Sequence[str] = ()
+    skip_other_files: bool = False
+    allow_empty: bool = False  # for a caller that leaves out empty samples itself, so that a report may be empty
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -50,6 +53,16 @@ class Options:
     def given(self) -> list[str]:
         """The names of the options that are not at their defaults."""
         return [option.name for option in fields(self) if getattr(self, option.name) != option.default]
+
+    def remembered(self, choice: str) -> str | None:
+        """For queries, the "rank" or the "column" that was chosen when the index was built from reports."""
+        return (self.counting or {}).get(choice) or None
+
+    def report_counting(self) -> dict[str, Any] | None:
+        """The choices that an index must remember, so that it reads queries in the same way."""
+        if self.rank is None and self.column is None:
+            return None
+        return {"kind": "report", "rank": self.rank or "", "column": self.column or ""}
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -61,7 +74,9 @@ def _checked(name: str, value: Any) -> Any:
         return checks.choice(name, value, _CHOICES[name])
     if name in _RANGES:
         return checks.integer(name, value, *_RANGES[name])
-    own = {"delimiter": _delimiter, "encoding": _encoding, "skip_columns": _headings, "counting": check_counting}
+    if name in ("skip_columns", "keep_columns"):
+        return _headings(name, value)
+    own = {"delimiter": _delimiter, "encoding": _encoding, "counting": check_counting}
     return own[name](value) if name in own else value
 
 
@@ -80,8 +95,8 @@ def _encoding(value: str) -> str:
     return codecs.lookup(value).name
 
 
-def _headings(value: Any) -> tuple[str, ...]:
+def _headings(name: str, value: Any) -> tuple[str, ...]:
     headings = [value] if isinstance(value, str) else value
     if not isinstance(headings, list | tuple | set) or not all(isinstance(heading, str) for heading in headings):
-        raise InputError(f"skip_columns must be a list of headings, not {value!r}.")
+        raise InputError(f"{name} must be a list of headings, not {value!r}.")
     return tuple(headings)

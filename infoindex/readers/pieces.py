@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.labels import as_labels, labels_among
+from infoindex.data.frames.selection import selected
+from infoindex.data.metadata import Metadata
 from infoindex.errors import InputError
+from infoindex.readers.names import Names
 from infoindex.support import checks
 
 
@@ -56,11 +60,14 @@ def concatenated(pieces: Iterable[Corpus]) -> Corpus:
     first = parts[0]
     names: Any = (name for part in parts for name in part.ids or ())
     ids: Any = None if first.ids is None else type(first.ids)(names)
-    if isinstance(first.matrix, np.ndarray):
-        return replace(first, matrix=np.concatenate([part.matrix for part in parts]), ids=ids)
-    from scipy.sparse import vstack
+    if all(isinstance(part.matrix, np.ndarray) for part in parts):
+        matrix = np.concatenate([part.matrix for part in parts])
+    else:
+        from scipy.sparse import csr_array, vstack
 
-    return replace(first, matrix=vstack([part.matrix for part in parts], format="csr"), ids=ids)
+        matrix = vstack([csr_array(part.matrix) for part in parts], format="csr")
+    metadata = Metadata.concatenate([Metadata.of(part.metadata, len(part)) for part in parts])
+    return replace(first, matrix=matrix, ids=ids, metadata=metadata)
 
 
 def in_blocks(pieces: Iterable[Corpus], rows: int) -> Iterator[Corpus]:
@@ -79,16 +86,25 @@ def in_blocks(pieces: Iterable[Corpus], rows: int) -> Iterator[Corpus]:
     yield concatenated(held)
 
 
-def selected(corpus: Corpus, which: slice | np.ndarray) -> Corpus:
-    """Some rows, given as a slice or as row numbers."""
-    ids: Any = corpus.ids
-    if ids is not None:
-        ids = type(ids)(ids[which] if isinstance(which, slice) else [ids[row] for row in which.tolist()])
-    return replace(corpus, matrix=corpus.matrix[which], ids=ids)
-
-
 def transposed(corpus: Corpus, noun: str = "items") -> Corpus:
-    """The corpus with its items and features swapped. `noun` is what the new items are called."""
+    """The corpus with its items and features swapped. `noun` is what the new items are called.
+
+    Metadata that names the old items, such as their taxonomy, becomes the labels of the new features, and the old
+    features' labels become the metadata column "label".
+    """
     matrix = corpus.matrix.T if isinstance(corpus.matrix, np.ndarray) else corpus.matrix.T.tocsr()
     features = None if corpus.ids is None else [str(name) for name in corpus.ids]
-    return Corpus(matrix, corpus.features, features, notes=corpus.notes, noun=noun)
+    labels = labels_among(features or (), corpus.metadata)
+    old_labels = {"label": list(map(corpus.feature_labels.get, corpus.features or ()))} if corpus.feature_labels else {}
+    return Corpus(matrix, corpus.features, features, None, corpus.notes, noun, Metadata.of(old_labels), labels)
+
+
+def with_unique_features(corpus: Corpus, note: Callable[[str], None]) -> Corpus:
+    """The corpus with each repeat of a feature's name numbered: name, name-1, name-2. They share the name's label."""
+    if corpus.features is None or len(set(corpus.features)) == len(corpus.features):
+        return corpus
+    names = Names("feature names", rename=True)
+    features = names.unique(corpus.features)
+    note(f"{names.summary()} They match another file's only if it has them in the same order.")
+    labels = [corpus.feature_labels.get(name, "") for name in corpus.features]
+    return replace(corpus, features=features, feature_labels=as_labels(features, labels))

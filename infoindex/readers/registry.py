@@ -1,12 +1,17 @@
 """The table of formats. A new format is a function that recognises it, one that parses it, and a row here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
+from infoindex.readers import limits
 from infoindex.readers.formats import (
     arrays,
+    gct,
     hdf5,
     mallet,
     matrix_market,
@@ -18,9 +23,10 @@ from infoindex.readers.formats import (
     text,
 )
 from infoindex.readers.options import Options
-from infoindex.readers.pieces import Pieces
+from infoindex.readers.pieces import Pieces, concatenated, loaded, transposed
+from infoindex.readers.reports import counts, genes, profiles
 from infoindex.readers.source import Source
-from infoindex.readers.tables import delimited, spreadsheets
+from infoindex.readers.tables import parser, spreadsheets
 from infoindex.support import checks
 from infoindex.support.messages import flag
 
@@ -42,8 +48,10 @@ def _is_anything(source: Source, options: Options) -> bool:
 
 
 _FOR_ALL = ("items", "format", "skip_empty", "rename_repeats", "encoding", "counting", "width")
+_FOR_ALL += ("skip_other_files", "allow_empty")
 _CELLS = ("delimiter", "decimal", "missing_as_zero", "skip_lines")
-_TABLE = (*_CELLS, "header", "names", "skip_columns")
+_TABLE = (*_CELLS, "header", "names", "skip_columns", "keep_columns")
+_REPORT = (*_TABLE, "column")
 _KMERS = ("kmer", "fold_strands")
 
 # The first to recognise a file reads it, so the specific come before the general, and binary before text.
@@ -51,7 +59,10 @@ FORMATS = {
     "npy": Format(arrays.is_npy, arrays.parse_npy, random_access=True),
     "npz": Format(arrays.is_npz, arrays.parse_npz, ("table",)),
     "parquet": Format(
-        parquet.recognise, parquet.parse, ("missing_as_zero", "names", "skip_columns"), random_access=True
+        parquet.recognise,
+        parquet.parse,
+        ("missing_as_zero", "names", "skip_columns", "keep_columns"),
+        random_access=True,
     ),
     "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), random_access=True),
     "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", random_access=True),
@@ -64,19 +75,31 @@ FORMATS = {
     "uci": Format(matrix_market.is_uci, matrix_market.parse_uci),
     "ldac": Format(svmlight.is_ldac, svmlight.parse_ldac),
     "svmlight": Format(svmlight.is_svmlight, svmlight.parse_svmlight, ("first_index",)),
+    "gct": Format(gct.recognise, gct.parse, _CELLS, "columns"),
+    "uniq": Format(counts.is_uniq, counts.parse_uniq, ("skip_lines",), "columns"),
     "text": Format(text.is_text, text.parse_text),
     "lines": Format(_only_by_name, text.parse_lines),
+    **{
+        name: Format(partial(profiles.recognise, name), profiles.parse, (*_REPORT, "rank"), "columns")
+        for name in profiles.FORMATS
+    },
+    **{
+        name: Format(partial(genes.recognise, name), partial(genes.parse, name), _REPORT, "columns")
+        for name in genes.FORMATS
+    },
     "mothur": Format(microbiome.is_mothur, microbiome.parse_mothur, (*_CELLS, "table")),
-    "metaphlan": Format(microbiome.is_metaphlan, microbiome.parse_metaphlan, (*_TABLE, "rank"), "columns"),
     "qiime": Format(microbiome.is_qiime, microbiome.parse_qiime, _TABLE, "columns"),
     "mallet": Format(mallet.recognise, mallet.parse, _CELLS),
-    "long": Format(_only_by_name, delimited.parse, _TABLE),
-    "table": Format(_is_anything, delimited.parse, _TABLE),
+    "counts": Format(counts.is_counts, counts.parse_counts, _REPORT, "columns"),
+    "long": Format(_only_by_name, parser.parse, _TABLE),
+    "table": Format(_is_anything, parser.parse, _TABLE),
 }
-_FOR_FOLDERS = ("10x", "fasta", "fastq", "text")
+REPORTS = (*profiles.FORMATS, *genes.FORMATS, "counts", "uniq")  # whose files usually hold one sample each
+_WORKBOOKS = ("xlsx", "xls", "ods")
+FOR_FOLDERS = ("10x", "fasta", "fastq", "text")
 _SYNONYMS = {"csv": "table", "tsv": "table", "mtx": "matrixmarket", "lda-c": "ldac", "libsvm": "svmlight"}
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old Office file",
+    b"\xd0\xcf\x11\xe0": "an old Office file that is no workbook",
     b"PK\3\4": "an archive of several files, or a document",
     b"%PDF-": "a PDF",
     b"ARROW1\0": "an Arrow file",
@@ -87,21 +110,35 @@ _FOREIGN = {
 }
 
 
-def identify(source: Source, options: Options) -> tuple[Source, Options, Format]:
-    """The format, and the source and options to parse it with: a workbook is replaced by its sheet's text."""
-    name = options.format and checks.choice("format", options.format, [*FORMATS, "xlsx", *_SYNONYMS])
-    if name == "xlsx" or spreadsheets.recognise(source, options):
-        source, name = spreadsheets.as_text(source, options), None if name == "xlsx" else name
+def identify(source: Source, options: Options) -> tuple[Source, Options, str]:
+    """The source and options to parse with, and the format's name. A workbook is replaced by its sheet's text."""
+    name = options.format and checks.choice("format", options.format, [*FORMATS, *_WORKBOOKS, *_SYNONYMS])
+    if name in _WORKBOOKS or spreadsheets.recognise(source, options):
+        source, name = spreadsheets.as_text(source, options), None if name in _WORKBOOKS else name
         options = replace(options, table=None, delimiter=",", encoding=None)
     name = _SYNONYMS.get(name or "", name)
     options = replace(options, format=name or None)
     name = name or _recognised(source, options)
-    if source.path.is_dir() and name not in _FOR_FOLDERS:
+    if source.path.is_dir() and name not in FOR_FOLDERS:
         raise InputError(f"It is a folder, and the format {name} is for files. Give the file's own path.")
     for option in options.given():
         if option not in (*_FOR_ALL, *FORMATS[name].options):
             source.note(f"{flag(option, 'X').split()[0]} does not apply to the format {name}, and is not used.")
-    return source, options, FORMATS[name]
+    return source, options, name
+
+
+def parsed(source: Source, options: Options, name: str, rows: int | None = None) -> Generator[Corpus, None, None]:
+    """The items of an identified file, in pieces. A file with random access is read `rows` at a time, or whole."""
+    with closing(FORMATS[name].parse(source, options)) as pieces:
+        if options.items in (None, FORMATS[name].items):
+            yield from loaded(pieces, rows)
+            return
+        corpus = concatenated(loaded(pieces))
+    count, width = corpus.matrix.shape
+    limits.check_shape(width, count, source.size)
+    if corpus.noun != "items":
+        source.note(f"As --items asks, the {corpus.noun} are read as features; without it they are the items.")
+    yield transposed(corpus)
 
 
 def _recognised(source: Source, options: Options) -> str:
@@ -109,5 +146,5 @@ def _recognised(source: Source, options: Options) -> str:
         for magic, what in _FOREIGN.items():
             if source.head.startswith(magic):
                 raise InputError(f"It is {what}, which is not read. Unpack it, or save it as CSV, .xlsx or .npy.")
-    names = _FOR_FOLDERS if source.path.is_dir() else FORMATS
+    names = FOR_FOLDERS if source.path.is_dir() else FORMATS
     return next(name for name in names if FORMATS[name].recognise(source, options))

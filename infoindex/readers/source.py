@@ -7,6 +7,7 @@ import lzma
 import os
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, wraps
@@ -20,6 +21,7 @@ from infoindex.support import progress
 
 _FIRST_CHUNK = 1 << 16  # small, since every format looks at it
 _LARGEST_CHUNK = 1 << 22
+_TAIL = 1 << 14
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
 
 Found = TypeVar("Found")
@@ -32,6 +34,9 @@ class Source:
         self.path = path
         self.name = name
         self.notes = [] if notes is None else notes
+        self.parts: list[Source] = []  # if the user gave several paths
+        self.content = ""  # what a report lists, such as "species"; files that are read together must agree in it
+        self.left_out: dict[str, list[tuple[str, float]]] = {}  # for each reason, the share that each sample lost
         self.cache: dict[object, Any] = {}
         self._cleanup = cleanup
 
@@ -42,6 +47,15 @@ class Source:
     def other(self, path: Path, own_notes: bool = False) -> "Source":
         """A file that is read as a part of this source."""
         return Source(path, path.name, self._cleanup, None if own_notes else self.notes)
+
+    def member(self, name: str, path: Path) -> "Source":
+        """One of several files that are each read on their own, and have their own notes."""
+        return Source(path, name, self._cleanup)
+
+    def forget(self) -> None:
+        """Frees the bytes and rows that were kept for recognising the file."""
+        self.cache.clear()
+        vars(self).pop("head", None)
 
     def spooled(self, chunks: Iterable[bytes]) -> "Source":
         """Writes `chunks` to a temporary file, and returns that as a source with this one's name and notes."""
@@ -90,6 +104,15 @@ class Source:
                 total += len(more)
                 limits.check_unpacked(total, file.tell())
         return head
+
+    @property
+    def tail(self) -> bytes:
+        """The last bytes, decompressed. A large compressed file gives none, since it would have to be read whole."""
+        if self.is_packed:
+            return b"".join(deque(self.chunks(), 2))[-_TAIL:] if self.size < _LARGEST_CHUNK // 4 else b""
+        with self.path.open("rb") as file:
+            file.seek(max(self.size - _TAIL, 0))
+            return file.read()
 
     @cached_property
     def is_packed(self) -> bool:
@@ -145,16 +168,34 @@ def cached(find: Callable[[Source, Options], Found]) -> Callable[[Source, Option
 
 @contextmanager
 def opened(path: Any) -> Iterator[Source]:
-    """`path` as a source. Errors inside the context get its name."""
+    """`path`, or a list of paths, as a source. Errors inside the context get the name of a single path."""
+    paths = path if isinstance(path, list | tuple) else [path]
+    if not paths:
+        raise InputError("The list of paths is empty. If it comes from a pattern, check that some file matches it.")
+    with ExitStack() as cleanup:
+        sources = [_source(each, cleanup) for each in paths]
+        if len(sources) > 1:
+            source = Source(Path(), f"{len(sources):,} paths", cleanup)
+            source.parts = sources
+            for part in sources:
+                part.notes = source.notes if part.path.is_dir() else part.notes
+            yield source
+        else:
+            with naming(sources[0].name):
+                yield sources[0]
+
+
+def _source(path: Any, cleanup: ExitStack) -> Source:
     is_stream = hasattr(path, "read")
     if not is_stream and not isinstance(path, str | bytes | os.PathLike):
         raise InputError(
-            f"Expected a path or an open file, not {type(path).__name__}. Data in memory needs no reading."
+            f"Expected a path, an open file or a list of them, not {type(path).__name__}. Data in memory needs no "
+            "reading."
         )
     name = "the stream" if is_stream else "standard input" if path == "-" else os.fsdecode(path)
     if not name or "\0" in name:
         raise InputError(f"{name!r} is not a path. Give a file or a folder.")
-    with ExitStack() as cleanup, naming(name):
+    with naming(name):
         source = Source(Path(os.path.expanduser(name)), name, cleanup)
         if is_stream or path == "-":
             source = source.spooled(_read_to_end(path if is_stream else getattr(sys.stdin, "buffer", sys.stdin)))
@@ -162,7 +203,7 @@ def opened(path: Any) -> Iterator[Source]:
             raise InputError('It is a device. Give a file, a folder, or "-" for standard input.')
         elif not source.path.is_file() and not source.path.is_dir():  # a pipe can be read only once
             source = source.spooled(_read_to_end(cleanup.enter_context(source.path.open("rb"))))
-        yield source
+    return source
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 _MOST_COMPARED = 100_000  # names that a mistyped one is compared with, which takes about a second
+WARNING = "Warning: "  # starts a note that the user should not overlook
 
 
 def flag(name: str, value: object = True) -> str:
@@ -15,7 +16,8 @@ def flag(name: str, value: object = True) -> str:
     if isinstance(value, bool):
         return f"--{'' if value else 'no-'}{dashed} ({name}={value})"
     placeholder = isinstance(value, str) and value.isupper()
-    return f"--{dashed} {value} ({name}={'...' if placeholder else repr(value)})"
+    typed = value if str(value).isprintable() and " " not in str(value) else repr(value)
+    return f"--{dashed} {typed} ({name}={'...' if placeholder else repr(value)})"
 
 
 def listed(names: Sequence[object], most: int = 5) -> str:

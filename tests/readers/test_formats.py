@@ -265,7 +265,7 @@ def test_items_always_means_the_files_own_rows_or_columns(name, written, seen):
 def test_a_choice_among_several_is_told_and_can_be_changed(written, seen):
     for name, told, options, rows in [
         ("mothur", "label '0.03'", {"table": "0.05"}, COUNTS[:, :2]),
-        ("MetaPhlAn", "4 species", {"rank": "Genus"}, COUNTS.sum(axis=1, keepdims=True)),
+        ("MetaPhlAn", "rank species", {"rank": "Genus"}, COUNTS.sum(axis=1, keepdims=True)),
         ("ann-benchmarks", "array 'train'", {"table": "test"}, SHARES),
     ]:
         assert told in " ".join(read(written(name)).notes)

@@ -105,7 +105,7 @@ def test_headers_and_names_are_told_from_counts(text, expected, saved, seen):
         ("a;b\n1.234;5", "Line 2, column 1 .*--decimal", {"decimal": ","}, [[1234, 5]]),
         ("a\tb\n1,234\t5", "--decimal", {"decimal": "."}, [[1234, 5]]),
         ("land,2019,2020\nx,7,2", "--header", {"header": True}, [[7, 2]]),
-        ("k,a\n1,9\n2,7\n3,8\n4,2\n5,1", "--names", {"names": True}, [[9], [7], [8], [2], [1]]),
+        ("k,a\n1,9\n2,7\n3,8\n4,2\n5,1", "--names", {"names": True}, [[9, 7, 8, 2, 1]]),
         (
             "id,a,b\nx,1,\ny,NA,4",
             r"Line 2, column 3 \('b'\).*--missing-as-zero",
@@ -115,7 +115,6 @@ def test_headers_and_names_are_told_from_counts(text, expected, saved, seen):
         ("id,a,kind,b\nx,1,wet,2", "column 3 .*--skip-columns", {"skip_columns": ["kind"]}, [[1, 2]]),
         ("p,q,r\ns,t,u\nx,1,2", "Line 2, .*--skip-lines", {"skip_lines": 1}, [[1, 2]]),
         ("x,1,2\ny,3,4\nx,5,6", "'x'.*--rename-repeats", {"rename_repeats": True}, [[1, 2], [3, 4], [5, 6]]),
-        ("a,a\n1,2", "feature names .*'a'", {"rename_repeats": True}, [[1, 2]]),
         ("x:1:2", "--delimiter", {"delimiter": ":"}, [[1, 2]]),
         ("".join(f"{i // 6},{i % 6},2\n" for i in range(12)), "format long", {"format": "long"}, [[2] * 6] * 2),
     ],

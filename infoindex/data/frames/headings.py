@@ -11,7 +11,28 @@ FEATURE = re.compile(r"(?i)(feature|word|term|token|topic|gene|otu|asv|taxon|spe
 COUNT = re.compile(r"(?i)n|tf|(.*[ _.])?(counts?|value|abundance|freq(uency)?|weight|reads|proportion|gamma)")
 ANNOTATION = re.compile(r"(?i)taxonomy|consensus ?lineage|additional_species|description|notes?|comments?")
 TAXON_NUMBER = re.compile(r"(?i)ncbi[ _]?tax[ _]?id|clade_taxid")  # MetaPhlAn's
-TOTAL = re.compile(r"(?i)(grand |row )?totals?|sum")
+# Numbers that describe a feature, in a table that has a feature on each row.
+ABOUT_FEATURE = re.compile(
+    r"(?i)(gene|transcript|effective|eff)?[ _.]?length|start|end|stop|chr(om(osome)?)?|strand|gc([ _.]?content)?"
+    r"|(ncbi[ _]?)?tax(on|onomy)?[ _.]?id|entrez([ _.]?gene)?([ _.]?id)?|confidence"
+)
+# The measures in one sample's report. The last word of the heading is the first group.
+STATISTIC = re.compile(
+    r"(?i)(?:.*[ _.-]|num|n_?|est|eff)?(read|count|percent|percentage|pct|%|frac|fraction|proportion|freq|frequency"
+    r"|abundance|abund|tpm|[fr]pkm|cpm|length|cov|coverage|score|tax(?:on|onomy)?[ _.]?id)s?"
+)
+# What the rows of a table are when it has its samples in columns.
+FEATURE_ROWS = re.compile(
+    r"(?i)(genes?|transcript|ensembl([ _.]gene)?|feature|otus?|asvs?|taxon|taxa|taxonomy|clade)"
+    r"([ _.]?(id|name|symbol))?"
+)
+# Columns that give each feature a readable label, the best first.
+LABELS = (
+    re.compile(r"(?i)taxonomy|(consensus[ _]?)?lineage|taxon"),
+    re.compile(r"(?i)(gene|hgnc|mgi)?[ _.]?symbols?|(external_)?(gene|feature)[ _.]?names?"),
+    re.compile(r"(?i)name|label|description"),
+)
+RANK = re.compile(r"(?i)domain|(super)?kingdom|phylum|class|order|family|genus|species")
 
 
 def is_name_heading(heading: str) -> bool:

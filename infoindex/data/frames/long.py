@@ -15,6 +15,7 @@ class Batch(NamedTuple):
     labels: list[list[str]]  # one list for each column of names
     matrix: np.ndarray
     picks: list[np.ndarray] | None = None  # if given, `labels` are distinct names, and these say which each row has
+    texts: Sequence[list[str]] = ()  # the cells, as written, of each other column that is kept
 
 
 def pivot(batches: Iterable[Batch]) -> Corpus:
@@ -22,7 +23,7 @@ def pivot(batches: Iterable[Batch]) -> Corpus:
     items: dict[Any, int] = {}
     features: dict[Any, int] = {}
     runs = [(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32))]
-    for labels, values, picks in batches:
+    for labels, values, picks, _ in batches:
         rows, columns = _numbered(labels[0], items), _numbered(labels[1], features)
         runs.append(
             (values[:, 0], rows, columns) if picks is None else (values[:, 0], rows[picks[0]], columns[picks[1]])

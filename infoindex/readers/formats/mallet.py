@@ -64,7 +64,7 @@ def parse(source: Source, options: Options) -> Pieces:
         width = max(len(sampled[0].cells), 3)
         layout = Layout(delimiter, start, width, width, None, [1], list(range(2, width)))
         batches = delimited.by_rows(rows, layout, numbers)
-        corpus = concatenated(Corpus(matrix, ids, noun="documents") for (ids,), matrix, _ in batches)
+        corpus = concatenated(Corpus(matrix, ids, noun="documents") for (ids,), matrix, *_ in batches)
     if len(set(corpus.ids or ())) < len(corpus) and not options.rename_repeats:
         source.note(f"Its names repeat, so documents go by their numbers. {flag('rename_repeats')} keeps the names.")
         corpus = replace(corpus, ids=counters)

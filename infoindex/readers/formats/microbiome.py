@@ -1,4 +1,4 @@
-"""BIOM 1 and 2, and the tables of QIIME, mothur and MetaPhlAn. Each parser gives the samples as rows."""
+"""BIOM 1 and 2, and the tables of QIIME and mothur. Each parser gives the samples as rows."""
 
 import json
 import re
@@ -15,19 +15,16 @@ from infoindex.errors import InputError
 from infoindex.readers import decoding, limits
 from infoindex.readers.choice import choose
 from infoindex.readers.formats import hdf5
-from infoindex.readers.options import RANKS, Options
-from infoindex.readers.pieces import Pieces, concatenated, loaded, selected, transposed
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces, transposed
 from infoindex.readers.source import Source
-from infoindex.readers.tables import cells, delimited
+from infoindex.readers.tables import cells, delimited, parser
 from infoindex.readers.tables.cells import Row
-from infoindex.readers.tables.layout import Layout
+from infoindex.readers.tables.layout import Layout, find_layout
 from infoindex.readers.tables.numbers import Numbers
-from infoindex.support.messages import flag, listed
 
 _BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
 _QIIME_CORNER = re.compile(r"(?i)#\s*(otu|feature|asv)[ _]?id|#\s*constructed from biom file")
-_CLADE = re.compile(r"(?:^|\|)([kdpcofgst])__[^|;]*$")
-_RANK_LETTERS = dict(zip(RANKS, ("kd", "p", "c", "o", "f", "g", "s", "t"), strict=True))
 
 
 def is_biom(source: Source, options: Options) -> bool:
@@ -74,42 +71,9 @@ def is_qiime(source: Source, options: Options) -> bool:
 
 
 def parse_qiime(source: Source, options: Options) -> Pieces:
-    yield transposed(_taxa(source, options), "samples")
-
-
-def is_metaphlan(source: Source, options: Options) -> bool:
-    """Lineages joined by |, or the heading that MetaPhlAn gives them."""
-    names = [row.cells[0] for row in cells.sample(source, options).rows]
-    clades = [name for name in names if _CLADE.search(name)]
-    headed = any(name.lower().lstrip("#") == "clade_name" for name in names)
-    return bool(clades) and (headed or any(name.startswith(("k__", "d__")) and "|" in name for name in clades))
-
-
-def parse_metaphlan(source: Source, options: Options) -> Pieces:
-    table = _taxa(source, options)
-    names = list(map(str, table.ids or ()))
-    letters = [match[1] if (match := _CLADE.search(name)) else "?" for name in names]
-    present = [rank for rank in RANKS if set(_RANK_LETTERS[rank]).intersection(letters)]
-    rank = options.rank or (present[0] if len(present) == 1 else "species")
-    if rank not in present:
-        raise InputError(
-            f"It has no rows of the rank {rank}. Choose from {listed(present, 8)} with {flag('rank', 'NAME')}."
-        )
-    kept = np.flatnonzero([letter in _RANK_LETTERS[rank] for letter in letters])
-    if len(present) > 1:
-        source.note(f"Read the {len(kept):,} {rank} rows of {len(names):,}. {flag('rank', 'NAME')} picks another rank.")
-    if unranked := [name for name, letter in zip(names, letters, strict=True) if letter == "?"]:
-        source.note(f"Left out the rows that have no rank: {listed(unranked)}.")
-    if table.features in (["relative_abundance"], ["Metaphlan2_Analysis"]):  # one profile, which has no name inside
-        table = replace(table, features=[source.plain_name.removesuffix(".txt")])
-    yield transposed(selected(table, kept), "samples")
-
-
-def _taxa(source: Source, options: Options) -> Corpus:
-    """A wide table with one named taxon a row."""
-    return concatenated(
-        loaded(delimited.parse(source, replace(options, format="table", names=options.names is not False)))
-    )
+    options = replace(options, format="table", items="columns", names=options.names is not False)
+    layout = find_layout(cells.sample(source, options), source, options)
+    yield transposed(parser.feature_rows(source, options, layout), "samples")
 
 
 def is_mothur(source: Source, options: Options) -> bool:
@@ -134,7 +98,7 @@ def parse_mothur(source: Source, options: Options) -> Pieces:
         headings = None if header is None else header.cells[:width]
         layout = Layout(delimiter, first.line, width, width, headings, [1], list(range(3, width)))
         rows = chain([first], (row for _, row in chosen))
-        for (ids,), matrix, _ in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
+        for (ids,), matrix, *_ in delimited.by_rows(rows, layout, Numbers(source, options, delimiter)):
             yield Corpus(matrix, ids, layout.features, noun="samples")
     choose(list(labels), "label", source, options, usual=labels)
 

@@ -61,7 +61,10 @@ def attempt(data: bytes, layout: Layout, decimal: str | None, missing_as_zero: b
     labels = [list(map(str.strip, column.to_pylist())) for column in columns]
     if not all(map(all, labels)) or _has_doubtful_text(data, labels):
         return None
-    return Batch(labels, matrix, picks)
+    texts = [table[str(column)].to_pylist() for column in layout.texts]
+    if b' "' in data and any(cell.lstrip().startswith('"') for column in texts for cell in column):
+        return None
+    return Batch(labels, matrix, picks, texts)
 
 
 def _has_doubtful_text(data: bytes, labels: list[list[str]]) -> bool:
@@ -74,9 +77,9 @@ def _has_doubtful_text(data: bytes, labels: list[list[str]]) -> bool:
 
 
 def _table(data: bytes, layout: Layout, decimal: str, missing_as_zero: bool) -> Any:
-    """The columns of values, then those of labels."""
+    """The columns of values, then those of text."""
     types = dict.fromkeys(map(str, layout.values), pyarrow.float64())
-    types |= dict.fromkeys(map(str, layout.labels), pyarrow.string())
+    types |= dict.fromkeys(map(str, (*layout.labels, *layout.texts)), pyarrow.string())
     types |= dict.fromkeys(map(str, range(layout.width, layout.padded_width)), pyarrow.null())
     missing = [spelling for word in MISSING for spelling in (word, word.upper())] if missing_as_zero else [""]
     names = list(map(str, range(layout.padded_width)))

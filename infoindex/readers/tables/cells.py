@@ -4,6 +4,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from infoindex.readers.source import Source, cached
 
 SPACE = " "  # as a delimiter: any run of spaces and tabs
 _SAMPLE_ROWS = 500
+_FIRST_ROWS = 16
+_WIDE = 1000  # cells in a row
 _SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 _SPACED_CELL = re.compile(r'"((?>[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 
@@ -23,7 +26,11 @@ _SPACED_CELL = re.compile(r'"((?>[^"]|"")*+)"(?=[ \t]|$)|([^ \t]+)')
 class Row(NamedTuple):
     line: int
     cells: list[str]  # stripped, and without the blank cells at the end; there is at least one
-    width: int  # the number of cells, counting the blank ones at the end
+    raw: list[str]  # all cells, as written
+
+    @property
+    def width(self) -> int:
+        return len(self.raw)
 
     @property
     def is_comment(self) -> bool:
@@ -45,7 +52,7 @@ class Sample(NamedTuple):
 @cached
 def sample(source: Source, options: Options) -> Sample:
     """The delimiter and the first rows."""
-    delimiter = options.delimiter or _delimiter(decoding.first_lines(source, options))
+    delimiter = find_delimiter(source, options)
     opening = decoding.first_chunks(source, options)
     end = opening[-1].line + decoding.count_lines(opening[-1].data) if opening else 0
     found, plain = [], 0
@@ -55,6 +62,25 @@ def sample(source: Source, options: Options) -> Sample:
         if plain >= _SAMPLE_ROWS or row.line >= end - 1 or len(found) > 100 * _SAMPLE_ROWS:
             break
     return Sample(delimiter, found)
+
+
+@cached
+def first_rows(source: Source, options: Options) -> Sample:
+    """A smaller `sample`, which is quick enough to take of thousands of files."""
+    delimiter, found, plain = find_delimiter(source, options), [], 0
+    chunks = iter(decoding.first_chunks(source, options))
+    with suppress(InputError):  # a quote that is open where these chunks end
+        for row in chain.from_iterable(split(chunk, chunks, delimiter) for chunk in chunks):
+            found.append(row)
+            plain += not row.is_comment
+            if plain >= (_FIRST_ROWS if row.width < _WIDE else 3) or len(found) > _SAMPLE_ROWS:
+                break
+    return Sample(delimiter, found)
+
+
+@cached
+def find_delimiter(source: Source, options: Options) -> str:
+    return options.delimiter or _delimiter(decoding.first_lines(source, options))
 
 
 def rows(source: Source, options: Options, delimiter: str, line: int) -> Iterator[Row]:
@@ -76,7 +102,7 @@ def split(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterator[
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells, len(raw))
+            yield Row(line, cells, raw)
 
 
 def _spaced(text: str) -> list[str]:
@@ -98,7 +124,7 @@ def _quoted(chunk: Chunk, following: Iterator[Chunk], delimiter: str) -> Iterato
             taken.append(pending.popleft()[1])
             yield taken[-1] + "\n"
 
-    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=b' "' in chunk.data)
     while pending:
         line = pending[0][0]
         if pending[0][1].startswith("#") and pending[0][1].count('"') % 2:  # a comment may hold a lone quote
@@ -128,6 +154,8 @@ def _delimiter(lines: list[str]) -> str:
     body = [line for line in lines if not line.startswith("#")]
     body = body if any(re.search(r"\d", line) for line in body) else lines
     body = [line if len(line) < 8000 else line[:4000] + line[-4000:] for line in body[-20:]]
+    if body and all("\t" in line for line in body) and any(map(is_number, body[-1].split("\t"))):
+        return "\t"  # whatever else the cells hold, such as MetaPhlAn's 2|976|200643
     shares = {delimiter: _numeric_share(body, delimiter) for delimiter in ("\t", ";", ",", "|", SPACE)}
     if shares["\t"]:
         del shares[SPACE]  # which would also split "sample 1"

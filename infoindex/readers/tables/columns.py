@@ -3,7 +3,8 @@
 import re
 from itertools import pairwise
 
-from infoindex.data.frames.headings import ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
+from infoindex.data.frames.covariates import EDGE, find_covariates
+from infoindex.data.frames.headings import ABOUT_FEATURE, ANNOTATION, COUNT, FEATURE, ID, TAXON_NUMBER, is_name_heading
 from infoindex.data.numerals import is_number, is_word
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
@@ -20,6 +21,9 @@ class Columns:
         if unknown := sorted(skipped.difference(headings or ())):
             raise InputError(f"It has no column {listed(unknown)} to skip. Its headings are {listed(headings or [])}.")
         self.kept = [c for c in range(width) if self.heading(c) not in skipped and not self.is_padding(c)]
+        if unknown := sorted(set(options.keep_columns).difference(headings or ())):
+            raise InputError(f"It has no column {listed(unknown)} to keep. Its headings are {listed(headings or [])}.")
+        self.skipped = [c for c in range(width) if self.heading(c) in skipped]
         if not self.kept:
             raise InputError(f"No column is left. Name fewer in {flag('skip_columns', 'HEADING')}.")
 
@@ -85,21 +89,46 @@ class Columns:
     def as_wide(self) -> tuple[list[int], list[int]]:
         """The column of names, if any, and the columns of counts. Text may stand before and after the counts."""
         labels = self.kept[:1] if self.holds_names(self.kept[0]) else []
+        covariates = self._covariates(self.kept[len(labels) :])
         first, last = len(labels), len(self.kept)
-        while last > first and self.is_text(self.kept[last - 1]):
+        while last > first and (self.kept[last - 1] in covariates or self.is_text(self.kept[last - 1])):
             last -= 1
-        while labels and first < last and self.is_text(self.kept[first]):
+        while first < last and (self.kept[first] in covariates or (labels and self.is_text(self.kept[first]))):
             first += 1
         if self.options.names is None and (not labels or self.is_row_number(labels[0])):
-            others = self.kept[len(labels) : first] + self.kept[last:]
+            others = [c for c in self.kept[len(labels) : first] + self.kept[last:] if c not in covariates]
             better = [c for c in others if self.heading(c) and is_name_heading(self.heading(c) or "")]
-            labels = [c for c in better or self.kept[1:first] if not self.repeats(c)][:1] or labels
-        if labels and first > 1 and last - first == 1 and self.repeats(labels[0]):
+            leading = [c for c in others if c < self.kept[min(first, len(self.kept) - 1)]]
+            labels = [c for c in better or leading if not self.repeats(c)][:1] or labels
+        if labels and first > 1 and last - first == 1 and self.repeats(labels[0]) and self.options.items != "columns":
             raise InputError(
                 "It looks like a long table with extra columns. Leave out all but item, feature and count with "
                 f"{flag('skip_columns', 'HEADING')}."
             )
-        return labels, self.kept[first:last]
+        return labels, [column for column in self.kept[first:last] if column not in covariates]
+
+    def _covariates(self, columns: list[int]) -> set[int]:
+        """Those of `columns` that hold numbers but no counts: an item's age, say, or a gene's length."""
+        if self.headings is None:
+            return set()
+        headings, wanted = self.headings, self.options.keep_columns
+        if self.options.items == "columns":
+            return {c for c in columns if ABOUT_FEATURE.fullmatch(headings[c]) and headings[c] not in wanted}
+        texts = {column for column in {*columns[:EDGE], *columns[-EDGE:]} if self.is_text(column)}
+        numeric = [column for column in columns if column not in texts]
+        certain, doubtful = (
+            [numeric[i] for i in found if headings[numeric[i]] not in wanted]
+            for found in find_covariates([headings[column] for column in numeric])
+        )
+        beside_text = any(column - 1 in texts or column + 1 in texts for column in doubtful)
+        if doubtful and (not beside_text or len(doubtful) == len(numeric)):
+            name = headings[doubtful[0]]
+            raise InputError(
+                f"{listed([headings[column] for column in doubtful])} may be counts, or facts about the items. Give "
+                f"{flag('keep_columns', name)} for each column of counts, or {flag('skip_columns', name)} to keep it "
+                "as metadata."
+            )
+        return {*certain, *doubtful}
 
     def holds_names(self, column: int) -> bool:
         if self.options.names is not None:

@@ -1,14 +1,14 @@
 """The layout of a delimited table: where its data starts, and what each column is for."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from infoindex.data.frames.headings import TOTAL
 from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.source import Source
-from infoindex.readers.tables.cells import sample
+from infoindex.readers.tables.cells import Sample
 from infoindex.readers.tables.columns import Columns
 from infoindex.readers.tables.header import TableStart, find_start
 from infoindex.support.messages import flag, listed
@@ -22,44 +22,48 @@ class Layout(NamedTuple):
     headings: list[str] | None
     labels: list[int]  # no column, the items' names, or the item and feature of a long table
     values: list[int]
+    texts: Sequence[int] = ()  # other columns whose cells are kept, such as metadata
 
     @property
     def features(self) -> list[str] | None:
         return None if self.headings is None else [self.headings[column] for column in self.values]
+
+    def name(self, column: int) -> str:
+        return (self.headings and self.headings[column]) or f"column {column + 1}"
 
     def place(self, line: int, column: int) -> str:
         heading = f" ({self.headings[column][:40]!r})" if self.headings and self.headings[column] else ""
         return f"Line {line:,}, column {column + 1:,}{heading}"
 
 
-def find_layout(source: Source, options: Options) -> Layout:
-    delimiter, rows = sample(source, options)
-    if not rows:
+def find_layout(sample: Sample, source: Source, options: Options) -> Layout:
+    """Works out the layout from the first rows."""
+    if not sample.rows:
         raise InputError("It is empty. Check that it is the right file, and was written in full.")
-    top = find_start(sample(source, options), source, options)
-    headings, width = _headings(top, source, options)
+    if any(row.cells[0].lower() == "#q2:types" for row in sample.rows[:5]):
+        raise InputError("It is a QIIME metadata file, which holds no counts. Give it with --metadata (metadata=...).")
+    top = find_start(sample, source, options)
+    headings, width = find_headings(top, source, options)
     columns = Columns(top.body, headings, width, options)
     labels, values = columns.as_long() or columns.as_wide()
     if not values:
         raise InputError(f"No column is left for the counts. Check {flag('delimiter', 'MARK')} and the other options.")
+    padded = Counter(row.width for row in top.body).most_common(1)[0][0]
+    others = sorted({*columns.kept, *columns.skipped}.difference(labels, values))
+    texts = [column for column in others if len(labels) < 2 and not columns.is_row_number(column)]
+    layout = Layout(sample.delimiter, top.start, width, max(width, padded), headings, labels, values, texts)
+    if top.header is not None and (unnamed := [column for column in values if headings and not headings[column]]):
+        raise InputError(f"{layout.place(top.header.line, unnamed[0])} has no heading. Name it, or remove it.")
     if len(labels) == 2 and headings is not None:
         source.note(f"The items are in {headings[labels[0]]!r}, and the features in {headings[labels[1]]!r}.")
-    padded = Counter(row.width for row in top.body).most_common(1)[0][0]
-    layout = Layout(delimiter, top.start, width, max(width, padded), headings, labels, values)
-    if top.header is not None and headings is not None:
-        if unnamed := [column for column in values if not headings[column]]:
-            raise InputError(f"{layout.place(top.header.line, unnamed[0])} has no heading. Name it, or remove it.")
-        if len(labels) < 2 and TOTAL.fullmatch(headings[values[-1]]):
-            total = headings[values[-1]]
-            source.note(f"The column {total!r} is read like the others. {flag('skip_columns', total)} leaves it out.")
-    used = {*labels, *values}
-    if left := [c for c in columns.kept if c not in used]:
-        names = [headings[column] or column + 1 if headings else column + 1 for column in left]
-        source.note(f"Left out the columns that hold no counts: {listed(names)}.")
+    if left := [column for column in others if column not in columns.skipped]:
+        numeric = [column for column in left if headings and headings[column] and not columns.is_text(column)]
+        advice = f" {flag('keep_columns', 'HEADING')} counts a column of numbers after all." if numeric else ""
+        source.note(f"Left out the columns that hold no counts: {listed(list(map(layout.name, left)), 12)}.{advice}")
     return layout
 
 
-def _headings(top: TableStart, source: Source, options: Options) -> tuple[list[str] | None, int]:
+def find_headings(top: TableStart, source: Source, options: Options) -> tuple[list[str] | None, int]:
     """One heading for each column, and the number of columns."""
     lengths = Counter(len(row.cells) for row in top.body)
     usual = max(lengths, key=lambda length: (lengths[length], length == len(top.body[0].cells)))

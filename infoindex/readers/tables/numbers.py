@@ -2,7 +2,8 @@
 
 import re
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _TO_PYTHON = {
     ",": str.maketrans("−,", "-.", ".%" + SPACERS),
 }
 _UNUSUAL = {mark: re.compile(rf"[^-+0-9eE\n{mark or ''}]") for mark in (None, ".", ",")}
+_MARK = re.compile("[.,]")
 
 Place = Callable[[int, int], str]  # names the cell at (row, column) of a batch
 
@@ -35,18 +37,18 @@ class Numbers:
         if self.decimal is None:
             self._find_decimal_mark(rows, place)
         for row, cells in enumerate(rows):
-            plain = self._plain(cells)
+            plain = _plain(cells, self.decimal)
             values.extend(plain or (self._value(cell, place, row, column) for column, cell in enumerate(cells)))
         return np.frombuffer(values, np.float64)
 
-    def _plain(self, cells: Sequence[str]) -> array | None:
-        """The fast path, for cells that Python's float reads as a spreadsheet would. Otherwise None."""
-        if _UNUSUAL[self.decimal].search("\n".join(cells)):
+    def convert_if_plain(self, columns: Sequence[Sequence[str]]) -> np.ndarray | None:
+        """Like `convert`, but gives None unless every cell is a plain number whose decimal mark is beyond doubt."""
+        cells = list(chain.from_iterable(columns))
+        decimal = self.decimal or (evident_mark(cells) if _MARK.search("".join(cells)) else None)
+        if (values := _plain(cells, decimal)) is None:
             return None
-        try:
-            return array("d", map(float, [cell.replace(",", ".") for cell in cells] if self.decimal == "," else cells))
-        except ValueError:
-            return None
+        self.decimal = decimal
+        return np.frombuffer(values, np.float64)
 
     def _value(self, cell: str, place: Place, row: int, column: int) -> float:
         decimal = self.decimal or "."
@@ -65,18 +67,13 @@ class Numbers:
         raise InputError(f"{place(row, column)} {fault}")
 
     def _find_decimal_mark(self, rows: Sequence[Sequence[str]], place: Place) -> None:
-        doubtful = None  # the first cell that reads both ways, as 1,234 does
-        for row, cells in enumerate(rows):
-            if "." in (text := "".join(cells)) or "," in text:
-                for column, cell in enumerate(cells):
-                    if "." in cell or "," in cell:
-                        fits = [mark for mark, grammar in GRAMMARS.items() if grammar.fullmatch(cell)]
-                        if len(fits) == 1:
-                            self.decimal = fits[0]
-                            return
-                        doubtful = doubtful or (fits and (row, column))
-        if doubtful:
-            self.decimal = self._usual_mark(rows, rows[doubtful[0]][doubtful[1]], place(*doubtful))
+        marked = [row for row, cells in enumerate(rows) if _MARK.search("".join(cells))]
+        self.decimal = evident_mark(cell for row in marked for cell in rows[row])
+        for row in marked if self.decimal is None else ():
+            for column, cell in enumerate(rows[row]):
+                if _MARK.search(cell) and is_number(cell):  # it reads both ways, as 1,234 does
+                    self.decimal = self._usual_mark(rows, cell, place(row, column))
+                    return
 
     def _usual_mark(self, rows: Sequence[Sequence[str]], cell: str, where: str) -> str:
         """The decimal mark that usually goes with the delimiter. Raises an error if both marks remain plausible."""
@@ -96,3 +93,22 @@ class Numbers:
             value = float(cell.translate(_TO_PYTHON[decimal]))
             self._source.note(f"{cell!r} is read as {value:g}. The decimal mark can be set with {choice}.")
         return decimal
+
+
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that is a number with only one of the two, such as 0,5 or 1.25."""
+    for cell in filter(_MARK.search, cells):
+        fits = [mark for mark, grammar in GRAMMARS.items() if grammar.fullmatch(cell)]
+        if len(fits) == 1:
+            return fits[0]
+    return None
+
+
+def _plain(cells: Sequence[str], decimal: str | None) -> array | None:
+    """The fast path, for cells that Python's float reads as a spreadsheet would. Otherwise None."""
+    if _UNUSUAL[decimal].search("\n".join(cells)):
+        return None
+    try:
+        return array("d", map(float, [cell.replace(",", ".") for cell in cells] if decimal == "," else cells))
+    except ValueError:
+        return None

@@ -1,0 +1,145 @@
+"""Reads a table that no tool's layout explains, and refuses one that would give meaningless answers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from infoindex.data.corpus import Corpus
+from infoindex.data.frames.headings import FEATURE_ROWS, STATISTIC
+from infoindex.data.frames.long import Batch, pivot
+from infoindex.data.frames.totals import BOOKKEEPING, without_totals
+from infoindex.data.metadata import Metadata
+from infoindex.data.metadata.cells import parse_column
+from infoindex.data.metadata.column import as_text
+from infoindex.errors import InputError
+from infoindex.readers.options import Options
+from infoindex.readers.pieces import Pieces, concatenated
+from infoindex.readers.source import Source
+from infoindex.readers.tables import cells, delimited
+from infoindex.readers.tables.layout import Layout, find_layout
+from infoindex.readers.tables.numbers import evident_mark
+from infoindex.support.messages import WARNING, flag, listed
+
+_NAME_JOINER = "/"  # as for the levels of a pandas MultiIndex
+
+
+def parse(source: Source, options: Options) -> Pieces:
+    """A wide or a long table. Its rows come as rows, even if they are the features."""
+    layout = find_layout(cells.sample(source, options), source, options)
+    if len(layout.labels) == 2:
+        yield _long_table(source, options, layout)
+    elif options.items == "columns":
+        table = feature_rows(source, options, layout)
+        if len(table) == 1 < table.matrix.shape[1] and options.width is None:
+            raise _single_feature("rows")
+        yield table
+    else:
+        if options.items is None and options.format is None:
+            _check_that_rows_are_items(layout, source)
+        count = 0
+        for piece in _pieces(source, options, layout, refuse_bookkeeping=options.items is None):
+            count += len(piece)
+            if piece.matrix.shape[1] == 1 < count:
+                raise _single_feature("columns")
+            yield piece
+
+
+def feature_rows(source: Source, options: Options, layout: Layout) -> Corpus:
+    """A table that has a feature on each row, not yet transposed."""
+    table = concatenated(_pieces(source, options, layout))
+    _warn_of_nested_rows(table.ids or (), source)
+    return table if table.ids is None or options.rename_repeats else _named_by_several_columns(table, layout, source)
+
+
+def _warn_of_nested_rows(names: Sequence[Any], source: Source) -> None:
+    for mark in ";|":
+        if any(mark in name for name in names[:100]):
+            known = set(names)
+            if below := next((name for name in names if name.rpartition(mark)[0].strip() in known), None):
+                source.note(
+                    f"{WARNING}Both {below.rpartition(mark)[0][-60:]!r} and rows below it are read as features. If its "
+                    f"count includes theirs, keep one level, or give {flag('format', 'metaphlan')} for lineages."
+                )
+
+
+def _pieces(source: Source, options: Options, layout: Layout, refuse_bookkeeping: bool = False) -> Iterator[Corpus]:
+    features = layout.features
+    pieces = (
+        Corpus(batch.matrix, batch.labels[0] if batch.labels else None, features, metadata=_metadata(batch, layout))
+        for batch in delimited.batches(source, options, layout)
+    )
+    return without_totals(map(_with_items_in_rows, pieces) if refuse_bookkeeping else pieces, source.note)
+
+
+def _with_items_in_rows(piece: Corpus) -> Corpus:
+    if found := BOOKKEEPING.intersection(piece.ids or ()):
+        raise InputError(
+            f"It has the row {min(found)!r}, so its rows seem to be features. If the columns are the items, give "
+            f"{flag('items', 'columns')}; if not, give {flag('items', 'rows')}."
+        )
+    return piece
+
+
+def _metadata(batch: Batch, layout: Layout) -> Metadata:
+    columns = {}
+    for column, texts in zip(layout.texts, batch.texts, strict=True):
+        stripped = list(map(str.strip, texts))
+        has_commas = layout.delimiter != "," and evident_mark(stripped[:100]) == ","
+        name = layout.name(column)
+        columns[f"{name} ({column + 1})" if name in columns else name] = parse_column(
+            stripped, "," if has_commas else "."
+        )
+    return Metadata(len(batch.matrix), columns)
+
+
+def _named_by_several_columns(table: Corpus, layout: Layout, source: Source) -> Corpus:
+    """Where the first column's names repeat, adds the next columns of text for as long as they tell rows apart."""
+    best = names = list(map(str, table.ids or ()))
+    used = headings = [layout.name(layout.labels[0])]
+    for column in (column for column in layout.texts if layout.labels[0] < column < layout.values[0]):
+        if len(set(best)) == len(best):
+            break
+        parts = map(as_text, Metadata.of(table.metadata).column(layout.name(column)).tolist())
+        names = [f"{name}{_NAME_JOINER}{part}" for name, part in zip(names, parts, strict=True)]
+        headings = [*headings, layout.name(column)]
+        if len(set(names)) > len(set(best)):
+            best, used = names, headings
+    if len(used) > 1:
+        source.note(f"The features are named by the columns {listed(used, 8)} together, as in {best[0][:60]!r}.")
+    return replace(table, ids=best)
+
+
+def _long_table(source: Source, options: Options, layout: Layout) -> Corpus:
+    corpus = pivot(delimited.batches(source, options, layout))
+    if options.format is None and options.width is None and 2 < len(corpus) == corpus.matrix.nnz:
+        raise InputError(
+            "It may be a long table in which every item has just one feature, or the counts of one sample with two "
+            f"columns of names. Say which with {flag('format', 'long')} or {flag('format', 'counts')}."
+        )
+    return corpus
+
+
+def _check_that_rows_are_items(layout: Layout, source: Source) -> None:
+    """Looks at the headings for signs that each row is a taxon or a gene."""
+    headings = layout.features
+    if headings is None or not layout.labels:
+        return
+    statistics = {heading: match[1].lower() for heading in headings if (match := STATISTIC.fullmatch(heading))}
+    if len(set(statistics.values())) > 1 and 2 * len(statistics) >= len(headings):
+        raise InputError(
+            f"It looks like the report of one sample, because {listed(list(statistics))} are different statistics. "
+            f"Choose the column to read as that sample with {flag('column', 'HEADING')}. If the rows are the items, "
+            f"give {flag('items', 'rows')}."
+        )
+    if FEATURE_ROWS.fullmatch(corner := layout.name(layout.labels[0])):
+        source.note(
+            f"{WARNING}Each row, named in {corner!r}, is read as an item. If the columns are the items, as samples "
+            f"usually are, give {flag('items', 'columns')}; if not, {flag('items', 'rows')} silences this."
+        )
+
+
+def _single_feature(other_axis: str) -> InputError:
+    return InputError(
+        "It has a single feature, so all its items would be equal, and every divergence 0. If it holds the counts of "
+        f"one item, give {flag('items', other_axis)}. If it has more columns, check {flag('delimiter', 'MARK')}."
+    )
