@@ -75,7 +75,7 @@ def printing_notes() -> Iterator[None]:
 
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            output.say(f"Note: {record.getMessage()}")
+            output.note(record.getMessage())
 
     logger, handler = logging.getLogger("infoindex"), Notes()
     logger.setLevel(logging.INFO)

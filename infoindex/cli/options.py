@@ -32,7 +32,7 @@ def panel(title: str) -> Callable[..., Any]:
 _reading, _searching = panel("Reading"), panel("Searching")
 
 IndexPath = Annotated[Path, typer.Argument(metavar="INDEX", help="An index that `build` wrote.")]
-CorpusPath = Annotated[str, typer.Argument(metavar="CORPUS", help="A file, a folder, or `-` for standard input.")]
+CorpusPath = Annotated[list[str], typer.Argument(metavar="CORPUS", help="Files or folders, or `-` for standard input.")]
 Divergence = Annotated[
     str,
     typer.Option(
@@ -62,22 +62,31 @@ class ReadOptions:
         str | None, _reading(metavar="NAME", help="Which sheet, array, dataset, layer, label or feature type to read.")
     ] = None
     skip_empty: Annotated[bool, _reading("--skip-empty", help="Leave out items whose entries are all zero.")] = False
+    skip_other_files: Annotated[
+        bool, _reading("--skip-other-files", help="Leave out files that are not of the same kind as most.")
+    ] = False
     rename_repeats: Annotated[
-        bool, _reading("--rename-repeats", help="Rename repeated names to name-1, name-2 and so on.")
+        bool, _reading("--rename-repeats", help="Rename repeated items to name-1, name-2 and so on.")
     ] = False
     missing_as_zero: Annotated[bool, _reading("--missing-as-zero", help="Read blank and NA cells as 0.")] = False
     header: Annotated[bool | None, _reading(help="Whether a table's first line names the columns.")] = None
     names: Annotated[bool | None, _reading(help="Whether a table's first column names the rows.")] = None
     skip_lines: Annotated[int, _reading(metavar="N", help="Leave out this many lines at the top of a table.")] = 0
     skip_columns: Annotated[
-        list[str] | None, _reading(metavar="HEADING", help="Leave out this column. Repeat the option for more.")
+        list[str] | None, _reading(metavar="HEADING", help="This column is metadata. Repeat the option for more.")
+    ] = None
+    keep_columns: Annotated[
+        list[str] | None, _reading(metavar="HEADING", help="This column is a feature, though named like metadata.")
+    ] = None
+    column: Annotated[
+        str | None, _reading(metavar="HEADING", help="The column to read from one sample's report, such as TPM.")
     ] = None
     delimiter: Annotated[str | None, _reading(metavar="MARK", help="The cell separator, or `tab` or `space`.")] = None
     decimal: Annotated[str | None, _reading(metavar="MARK", help="The decimal mark: a point or a comma.")] = None
     encoding: Annotated[str | None, _reading(metavar="NAME", help="The encoding of text, such as cp1251.")] = None
-    rank: Annotated[str | None, _reading(metavar="NAME", help="The rank of a MetaPhlAn table. By default species.")] = (
-        None
-    )
+    rank: Annotated[
+        str | None, _reading(metavar="NAME", help="The taxonomic rank of profiles. By default species.")
+    ] = None
     field: Annotated[str | None, _reading(metavar="NAME", help="The field of JSON Lines that holds the text.")] = None
     kmer: Annotated[int | None, _reading(metavar="K", help="The length of k-mers in sequences. By default 4.")] = None
     fold_strands: Annotated[
@@ -91,17 +100,25 @@ class ReadOptions:
         keywords["format"] = keywords.pop("input_format")
         return keywords if like is None else {**keywords, "counting": like.counting, "width": like.width}
 
-    def read(self, path: str, like: "Index | None" = None, *, announce: bool = True) -> "Corpus":
-        """Reads a file and prints the reader's notes. With `announce`, it also prints the size of the corpus."""
-        from infoindex import read
+    def are_reports(self, paths: list[str], like: "Index | None" = None) -> bool:
+        """Whether several files hold a sample each, and so must be read together."""
+        from infoindex.readers import are_reports
 
-        name = "standard input" if path == "-" else path
+        return len(paths) > 1 and are_reports(paths, **self.keywords(like))
+
+    def read(self, path: str | list[str], like: "Index | None" = None, *, announce: bool = True) -> "Corpus":
+        """Reads files as one corpus, and prints the reader's notes. With `announce`, it also prints the size."""
+        from infoindex.readers import pipeline
+        from infoindex.readers.options import Options
+
+        paths = [path] if isinstance(path, str) else path
+        name = f"{len(paths):,} paths" if len(paths) > 1 else "standard input" if paths[0] == "-" else paths[0]
         with progress.task(f"Reading {name}"):
-            corpus = read(path, **self.keywords(like))
+            (corpus,) = pipeline.blocks(paths, Options(**self.keywords(like)))
         if announce:
             output.say(f"Read {corpus} from {name}.")
         for note in corpus.notes:
-            output.say(f"Note: {note}")
+            output.note(note)
         return corpus
 
 

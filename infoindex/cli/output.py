@@ -17,6 +17,8 @@ from contextlib import suppress
 from enum import StrEnum
 from typing import Any
 
+from infoindex.support.messages import WARNING
+
 # Control characters, line separators, changes of writing direction and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # What a spreadsheet takes for a formula, or a TSV parser for the start of a quotation.
@@ -48,6 +50,15 @@ def say(message: str) -> None:
     """Prints a message on stderr. A closed stderr does not stop the command."""
     with suppress(OSError):
         print(visible(message), file=sys.stderr, flush=True)
+
+
+def note(sentence: str) -> None:
+    say(labelled(sentence))
+
+
+def labelled(note: str) -> str:
+    """One of the library's notes, starting with "Note:" or "Warning:"."""
+    return note if note.startswith(WARNING) else f"Note: {note}"
 
 
 def write(lines: Iterable[str]) -> None:

@@ -35,6 +35,9 @@ def read_queries(
         if index.features is None and index.counting is None:
             raise InputError("The features of this index have no names, so --text cannot match them. Give a file.")
         yield replace(count_texts(texts, counting=index.counting), ids=texts)
+    if reading.are_reports(files, index):
+        yield reading.read(files, like=index, announce=False)
+        return
     for file in files:
         queries = reading.read(file, like=index, announce=False)
         if len(files) > 1:

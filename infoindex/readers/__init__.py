@@ -82,10 +82,11 @@ def read(
         A `Corpus`, whose `notes` say what was chosen or left out. A note that should not be overlooked, such as that
         much of a sample was left out, is also issued as a warning.
 
-    >>> import io
-    >>> corpus = read(io.StringIO("sample;oak;ash\n007;1,5;2\n008;0;4\n"))
-    >>> corpus.ids, corpus.features, corpus.matrix.tolist()
-    (['007', '008'], ['oak', 'ash'], [[1.5, 2.0], [0.0, 4.0]])
+    Examples:
+        >>> import io
+        >>> corpus = read(io.StringIO("sample;oak;ash\n007;1,5;2\n008;0;4\n"))
+        >>> corpus.ids, corpus.features, corpus.matrix.tolist()
+        (['007', '008'], ['oak', 'ash'], [[1.5, 2.0], [0.0, 4.0]])
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     (corpus,) = pipeline.blocks(path, options)

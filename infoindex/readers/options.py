@@ -43,7 +43,6 @@ class Options:
     column: str | None = None
     keep_columns: Sequence[str] = ()
     skip_other_files: bool = False
-    allow_empty: bool = False  # for a caller that leaves out empty samples itself, so that a report may be empty
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -47,8 +47,7 @@ def _is_anything(source: Source, options: Options) -> bool:
     return True
 
 
-_FOR_ALL = ("items", "format", "skip_empty", "rename_repeats", "encoding", "counting", "width")
-_FOR_ALL += ("skip_other_files", "allow_empty")
+_FOR_ALL = ("items", "format", "skip_empty", "skip_other_files", "rename_repeats", "encoding", "counting", "width")
 _CELLS = ("delimiter", "decimal", "missing_as_zero", "skip_lines")
 _TABLE = (*_CELLS, "header", "names", "skip_columns", "keep_columns")
 _REPORT = (*_TABLE, "column")

@@ -67,7 +67,7 @@ def bench(
 
     grid = sweeping.grid()
     for path in filter(None, (json, plot)):
-        check_report(path, corpus)
+        check_report(path, *corpus)
     if plot:
         check_plot(plot)
     options = {**divergence_options.keywords(), "seed": seed, "threads": threads}

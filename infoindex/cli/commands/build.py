@@ -94,7 +94,7 @@ def build(
 
 
 def _build_one_file(corpora: list[str], reading: ReadOptions, settings: dict[str, Any]) -> "Index":
-    data = reading.read(corpora[0]) if len(corpora) == 1 else None
+    data = reading.read(corpora) if len(corpora) == 1 or reading.are_reports(corpora) else None
     with progress.task("Building"), printing_notes():
         from infoindex import Index
         from infoindex.shards.build import Builder

@@ -31,7 +31,7 @@ def label(
         typer.Argument(metavar="QUERIES", help="Files of queries, or `-`. Without any, the items are checked."),
     ] = None,
     *,
-    column: Annotated[str, typer.Option("--by", metavar="COLUMN", help="The column of metadata to predict.")],
+    by: Annotated[str, typer.Option(metavar="COLUMN", help="The column of metadata to predict.")],
     texts: Texts = None,
     k: Annotated[int, typer.Option("-k", metavar="N", help="How many neighbours vote.")] = 10,
     weights: Annotated[
@@ -61,7 +61,7 @@ def label(
     k = checks.integer("-k", k, 1, checks.MAX_K)
     printing.check(path, *files)
     index = open_index(path, opening)
-    is_mean, shown = index.metadata.column(column).numeric and not categorical, shown_columns(index, show)
+    is_mean, shown = index.metadata.column(by).numeric and not categorical, shown_columns(index, show)
     settings = {"k": k, "weights": weights, "categorical": categorical, **searching.keywords(index)}
     outcome = ["predicted"] if is_mean else ["predicted", "share"]
 
@@ -69,13 +69,13 @@ def label(
         records: list[Record] = []
         for queries in read_queries(index, files, texts, None, reading):
             with progress.task("Searching"):
-                predicted = _records(index.predict(queries, column, **settings), is_mean)
+                predicted = _records(index.predict(queries, by, **settings), is_mean)
             names: Any = queries.ids or range(len(queries))
             records += [{"query": name, **record} for name, record in zip(names, predicted, strict=True)]
         _print(printing, ["query", *outcome], [], records)
         return
-    items, judged = _leave_one_out(index, column, is_mean, settings)
-    disagreeing = _report_means(judged, column) if is_mean else _report_votes(judged, column)
+    items, judged = _leave_one_out(index, by, is_mean, settings)
+    disagreeing = _report_means(judged, by) if is_mean else _report_votes(judged, by)
     records = items if everything else disagreeing
     for record, values in zip(records, values_of(index, [each["id"] for each in records], shown), strict=True):
         record.update({"metadata": values} if shown else {})

@@ -64,11 +64,11 @@ def reduce(
     _report(reduction, data)
 
 
-def _check_paths(corpus: str, path: Path | None, save: Path | None, force: bool) -> None:
+def _check_paths(corpus: list[str], path: Path | None, save: Path | None, force: bool) -> None:
     if path:
         if path.suffix.lower() not in _SUFFIXES:
             raise InputError(f"The name {path} must end in one of {', '.join(_SUFFIXES)}, which decides the format.")
-        check_report(path, corpus)
+        check_report(path, *corpus)
     if save:
         check_output(save, "reduction", force)
     if path and save and path.resolve() == save.resolve():

@@ -49,7 +49,7 @@ def as_samples(
 ) -> Corpus:
     """The corpus of a matrix that has a row for each feature and a column for each sample."""
     is_empty = not features or (matrix.shape[1] == 1 and not matrix.any())
-    if is_empty and not (options.skip_empty or options.allow_empty):
+    if is_empty and not options.skip_empty:
         raise InputError(f"{why_empty}, so the sample is empty. Leave such samples out with {flag('skip_empty')}.")
     return Corpus(np.ascontiguousarray(matrix.T), samples, features, noun="samples", feature_labels=labels or {})
 

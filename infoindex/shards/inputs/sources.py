@@ -12,12 +12,13 @@ import numpy as np
 from infoindex.data.conversion import as_corpus
 from infoindex.data.corpus import Corpus, is_sparse
 from infoindex.errors import InputError
-from infoindex.readers import count_rows, read_blocks
+from infoindex.readers import are_reports, count_rows, read_blocks
 from infoindex.readers.names import Names
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import selected
 from infoindex.shards.inputs.blocks import FileRange, RawBlock
 from infoindex.shards.shard import file_stamp
+from infoindex.support import checks
 from infoindex.support.messages import listed
 
 _STEP = 16_384  # rows that are read at a time: more take more memory, and fewer take more calls
@@ -28,6 +29,7 @@ class Sources:
     """The input of a build: a path, a table, or an iterable of either. `reading` has the options of `read`."""
 
     def __init__(self, given: Any, reading: dict[str, Any], shard_size: int) -> None:
+        given = _with_reports_read(given, reading)
         self._several = not _is_file(given) and not _is_table(given)
         self._given = given if self._several else [given]
         if isinstance(given, set | frozenset):
@@ -113,6 +115,14 @@ class Sources:
         if sentence not in self._notes:
             self._notes.add(sentence)
             _log.info("%s", sentence)
+
+
+def _with_reports_read(given: Any, reading: dict[str, Any]) -> Any:
+    """Reports of one sample each are read at once, because only all of them show which files belong together."""
+    paths = given if isinstance(given, list | tuple) else [given]
+    if paths and all(map(_is_file, paths)) and are_reports(paths, **reading):
+        (given,) = read_blocks(paths, checks.MAX_ITEMS, **reading)
+    return given
 
 
 def _path(source: Any) -> Path:
