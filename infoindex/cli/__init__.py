@@ -15,7 +15,20 @@ import typer
 
 import infoindex
 from infoindex.cli import output
-from infoindex.cli.commands import bench, build, change, compare, demo, graph, info, inspect, label, query, reduce
+from infoindex.cli.commands import (
+    bench,
+    build,
+    change,
+    compare,
+    demo,
+    graph,
+    info,
+    inspect,
+    label,
+    matrix,
+    query,
+    reduce,
+)
 from infoindex.cli.failures import reporting_failures
 from infoindex.cli.options import with_groups
 from infoindex.cli.progress_bars import ProgressDisplay, announcing_compilation
@@ -37,6 +50,7 @@ COMMAND_GROUPS: dict[str, list[Callable[..., None]]] = {
     ],
     "Work without an index": [
         inspect.inspect,
+        matrix.matrix,
         reduce.reduce,
         compare.compare,
     ],

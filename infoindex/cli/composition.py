@@ -6,15 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from infoindex.cli.answers import Answer, captioned
-from infoindex.cli.plots import add_legend, drawing, shortened
+from infoindex.cli.plots import add_legend, drawing, palette, shortened
 
 if TYPE_CHECKING:
     from infoindex import Corpus, Index
 
 MOST_QUERIES = 6
 MOST_NEIGHBOURS = 20
-# Matplotlib's tab20 without its greys, dark shades first. More colours than these could not be told apart.
-_COLOURS = (0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19)
 _OTHER_COLOUR = "0.88"
 _BAR_INCHES = 0.34
 _LEGEND_INCHES = 0.23  # for each entry
@@ -46,9 +44,7 @@ def panel_for(index: "Index", queries: "Corpus", row: int, answer: Answer) -> li
 
 def save_compositions(panels: list[list[Bar]], divergence: str, path: Path) -> None:
     """One panel for each query. A label has the same colour in all of them."""
-    from matplotlib import colormaps
-
-    colours = {name: colormaps["tab20"](number) for name, number in zip(_largest(panels), _COLOURS, strict=False)}
+    colours = dict(zip(_largest(panels), palette(), strict=False))
     has_others = any(name not in colours for bars in panels for bar in bars for name in bar.shares)
     heights = [len(bars) + 2 for bars in panels]
     with drawing(path, 12, max(_BAR_INCHES * sum(heights), _LEGEND_INCHES * len(colours)) + 0.7) as figure:

@@ -35,6 +35,17 @@ class OpenOptions:
     scheduler: Scheduler = None
 
 
+def is_index(path: Path) -> bool:
+    """Whether `path` is an index file or a folder of shards, and so not a corpus."""
+    from infoindex.hdf5.file import kind_of
+
+    if not path.is_dir():
+        return kind_of(path) == "index"
+    from infoindex.shards import manifest
+
+    return kind_of(path / manifest.NAME) == "manifest"
+
+
 def open_index(path: Path, opening: OpenOptions) -> "Index":
     with progress.task(f"Opening {path}"):
         from infoindex import Index

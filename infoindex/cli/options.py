@@ -33,11 +33,15 @@ _reading, _searching = panel("Reading"), panel("Searching")
 
 IndexPath = Annotated[Path, typer.Argument(metavar="INDEX", help="An index that `build` wrote.")]
 CorpusPath = Annotated[list[str], typer.Argument(metavar="CORPUS", help="Files or folders, or `-` for standard input.")]
-Divergence = Annotated[
-    str,
-    typer.Option(
-        metavar="NAME", help="js, js_distance, hellinger, chi2, bhattacharyya, kl, reverse_kl or mahalanobis."
-    ),
+DIVERGENCE_NAMES = (
+    "js, js_distance, hellinger, chi2, bhattacharyya, total_variation (braycurtis), kl, reverse_kl or mahalanobis."
+)
+Divergence = Annotated[str, typer.Option(metavar="NAME", help=DIVERGENCE_NAMES)]
+Smoothing = Annotated[
+    float, typer.Option(metavar="X", help="For kl and reverse_kl: keeps values finite where a row has zeros.")
+]
+Form = Annotated[
+    str | None, typer.Option(metavar="FILE", help="For mahalanobis: the matrix A. By default, the inverse covariance.")
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Fixes every random choice.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="How many threads to use. By default, one per core.")]
@@ -127,13 +131,8 @@ class DivergenceOptions:
     """The options of `Index.build` that define the divergence."""
 
     divergence: Divergence = "js"
-    smoothing: Annotated[
-        float, typer.Option(metavar="X", help="For kl and reverse_kl: keeps values finite where a row has zeros.")
-    ] = 0.0
-    form: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="For mahalanobis: the matrix A. By default, the inverse covariance."),
-    ] = None
+    smoothing: Smoothing = 0.0
+    form: Form = None
 
     def keywords(self) -> dict[str, Any]:
         from infoindex import read

@@ -109,9 +109,9 @@ def tsv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
     >>> [line.split("\t") for line in tsv(["id", "js"], [["=A1\t", 0.25]])]
     [['id', 'js'], ['\\=A1\\t', '0.25']]
     """
-    yield "\t".join(map(_tsv_cell, header))
+    yield "\t".join(map(tsv_cell, header))
     for row in rows:
-        yield "\t".join(map(_tsv_cell, row))
+        yield "\t".join(map(tsv_cell, row))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], right: Sequence[str] = ()) -> Iterator[str]:
@@ -157,7 +157,8 @@ def json_list(values: Iterable[Any]) -> Iterator[str]:
     yield from (line, "]")
 
 
-def _tsv_cell(value: Any) -> str:
+def tsv_cell(value: Any) -> str:
+    """One cell, as `tsv` writes it."""
     if isinstance(value, str):
         text = visible(value.replace("\\", "\\\\"))
         return f"\\{text}" if _NEEDS_ESCAPE.match(text) and not _NUMBER.fullmatch(text) else text

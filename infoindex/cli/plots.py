@@ -12,6 +12,8 @@ from infoindex.hdf5.atomic import replacing
 
 _LITERAL_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # or an id with two $ would be read as a formula
 _LONGEST_TEXT = 48
+# Matplotlib's tab20 without its greys, dark shades first. More colours than these could not be told apart.
+_COLOURS = (0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19)
 
 
 def check_picture(path: Path, *inputs: str | Path) -> None:
@@ -37,13 +39,21 @@ def drawing(path: Path, width: float, height: float) -> Iterator[Any]:
         output.say(f"Warning: {caught[0].message}")
 
 
-def add_legend(figure: Any, colours: list[tuple[str, Any]]) -> None:
+def palette() -> list[Any]:
+    """The colours for categories."""
+    from matplotlib import colormaps
+
+    return [colormaps["tab20"](number) for number in _COLOURS]
+
+
+def add_legend(figure: Any, colours: list[tuple[str, Any]], title: str = "") -> None:
     """Lists names and their colours to the right of the plot."""
     from matplotlib.patches import Patch
 
     # Matplotlib may drop a name that starts with an underscore, so the names are filled in afterwards.
     patches = [Patch(color=colour) for _, colour in colours]
     legend = figure.legend(patches, ["name"] * len(colours), loc="outside right upper", frameon=False)
+    legend.set_title(shortened(title))
     for text, (name, _) in zip(legend.get_texts(), colours, strict=True):
         text.set_text(shortened(name))
 

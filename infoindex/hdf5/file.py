@@ -46,7 +46,7 @@ def write(path: StrPath, kind: str, contents: Contents) -> None:
     with (
         replacing(path) as temporary,
         progress.task("Saving", sum(array.nbytes for array in arrays.values())) as advance,
-        _DeferredErrorFile(temporary, "r+") as stream,
+        DeferredErrorFile(temporary, "r+") as stream,
     ):
         options = {"libver": ("v110", "v110"), "alignment_threshold": 1, "alignment_interval": layout.ALIGNMENT}
         with stream.deferring_errors(), h5py.File(stream, "w", **options) as file:
@@ -93,7 +93,7 @@ def kind_of(path: StrPath) -> str | None:
         return None
 
 
-class _DeferredErrorFile(io.FileIO):
+class DeferredErrorFile(io.FileIO):
     """A file that holds back write errors until HDF5 has closed it, because HDF5 can crash after a failed write."""
 
     error: BaseException | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,18 @@ class Pairs:
         values, rows = np.empty(count * (count - 1) // 2, self.dtype), np.arange(count)
         self._fill(range(count), range(count), values, rows * count - (rows + 1) * (rows + 2) // 2)
         return values
+
+    def against(self, columns: np.ndarray) -> "Pairs":
+        """The matrix with only these columns."""
+        part = copy(self)
+        part._right, part.shape, part.is_symmetric = take(self._right, columns), (self.shape[0], len(columns)), False
+        return part
+
+    def among(self, items: np.ndarray) -> "Pairs":
+        """The matrix of one corpus, with only these items as its rows and columns."""
+        part = self.against(items)
+        part._left, part.shape, part.is_symmetric = part._right, (len(items), len(items)), self.is_symmetric
+        return part
 
     def _rows(self, corpus: Corpus) -> Rows:
         rows = self.space.rows(corpus, np.float64)
