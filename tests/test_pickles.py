@@ -10,7 +10,7 @@ import joblib
 import naive
 import numpy as np
 import pytest
-from frozen.make_pickles import EVENTS, NAMES, ROWS, objects
+from frozen.make_pickles import EVENTS, NAMES, ROWS, metadata_for, objects
 
 from infoindex import Index, Sketch
 
@@ -70,6 +70,9 @@ def test_a_pickle_that_names_a_moved_module_loads_before_infoindex_is_imported()
 def test_a_frozen_folder_of_shards_answers_and_changes(folder, tmp_path):
     index = Index.open(shutil.copytree(folder, tmp_path / "shards"))
     assert index.ids.tolist() == NAMES
+    has_metadata = folder.parent.name != "version1"
+    assert index.metadata == (metadata_for(len(NAMES)) if has_metadata else {})
+    assert index.feature_labels == ({1: "täxon"} if has_metadata else {})
     truth = naive.nearest(naive.pairwise(ROWS[:9], ROWS), 3)[1]
     np.testing.assert_allclose(index.search(ROWS[:9], 3, effort=40).divergences, truth, rtol=1e-5, atol=1e-9)
     index.remove(NAMES[0])

@@ -1,5 +1,7 @@
 """How `query` and `graph` print neighbours, and where any command's results go."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -22,6 +24,7 @@ Show = Annotated[
     list[str] | None,
     typer.Option("--show", metavar="COLUMN", help="Print this column of metadata for each item. May be repeated."),
 ]
+_HASH = re.compile("[0-9a-f]{32,}")  # QIIME 2 names a sequence by its MD5, whose first digits tell it apart
 _BATCH = 4096  # answers whose metadata is looked up together
 
 
@@ -137,19 +140,30 @@ def captioned(id: str | int, values: dict[str, Any] | None) -> str:
 def _rows(answer: Answer, is_table: bool) -> Iterator[list[Any]]:
     """A table names the query once, with its metadata. TSV has the query's plain id in every row."""
     query: str | int | None = captioned(answer.query, answer.query_metadata) if is_table else answer.query
+    names = _feature_names(answer.explanations) if answer.explanations else {}
     for place, (id, value) in enumerate(zip(answer.ids, answer.divergences, strict=True)):
         row = [None if is_table and place else query, place + 1, id, value]
         if answer.metadata is not None:
             row += map(as_cell, answer.metadata[place].values())
         if answer.explanations is not None:
-            row.append(", ".join(map(_term, answer.explanations[place])))
+            row.append(
+                ", ".join(f"{names[part.feature]} ({part.contribution:.3g})" for part in answer.explanations[place])
+            )
         yield row
 
 
-def _term(part: "Contribution") -> str:
+def _feature_names(explanations: list[list["Contribution"]]) -> dict[str | int, str]:
+    """What to call each feature: its label if it has one, followed by its id if another has the same label."""
     from infoindex.data.metadata.labels import short_label
 
-    return f"{part.feature if part.label is None else short_label(part.label)} ({part.contribution:.3g})"
+    labels = {part.feature: part.label for parts in explanations for part in parts}
+    names = {feature: short_label(label) if label else str(feature) for feature, label in labels.items()}
+    uses = Counter(names.values())
+    for feature, name in names.items():
+        if labels[feature] and uses[name] > 1:
+            id = str(feature)
+            names[feature] = f"{name} [{id[:6] if _HASH.fullmatch(id) else id}]"
+    return names
 
 
 def _record(answer: Answer, divergence: str) -> dict[str, Any]:

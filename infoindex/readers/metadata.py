@@ -8,6 +8,7 @@ Text files follow QIIME 2's metadata format wherever they use it: lines that sta
 import csv
 import os
 import re
+import warnings
 from collections import Counter
 from functools import partial
 from typing import Any
@@ -29,7 +30,8 @@ from infoindex.support.messages import listed
 _DELIMITERS = ("\t", ";", ",", "|")  # where two fit equally well, the earlier one wins
 _SAMPLE_LINES = 50  # from which the delimiter is chosen
 _LINEAGE = re.compile(r"([dk]|D_0)__[^\t,]*|Unassigned|")
-_THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2}[,.][0-9]{3}")
+_GROUPED_DIGITS = re.compile(r"[-+]?[1-9][0-9]{0,2}([,.'\s][0-9]{3})+([,.][0-9]+)?")
 
 
 def load_annotations(metadata: Any, feature_labels: Any) -> Annotations:
@@ -124,8 +126,10 @@ def _table(name: str, rows: list[Row], delimiter: str) -> Table:
     header, below = rows[first], rows[first + 1 :]
     directives = {row.cells[0].lower(): row for row in below if row.cells[0].lower().startswith("#q2:")}
     body = [row for row in below if not row.is_comment and row.cells != header.cells]
+    if not body:
+        raise InputError("It has a header but no rows. Give a row for each id.")
     headings = header.cells
-    if len(body) > 0 and all(row.width == header.width + 1 for row in body) and _has_row_names(header, body):
+    if all(row.width == header.width + 1 for row in body) and _has_row_names(header, body):
         headings = [INDEX, *headings]  # R's write.table gives the row names no heading
     if overlong := next((row for row in body if len(row.cells) > len(headings)), None):
         raise InputError(
@@ -143,6 +147,9 @@ def _table(name: str, rows: list[Row], delimiter: str) -> Table:
         declared = {key: row.cell(position).lower() if position else "" for key, row in directives.items()}
         written.append((heading, column))
         columns[heading] = _typed(heading, column, declared, delimiter, body)
+        is_guessed = position and not is_id_heading(heading) and declared.get("#q2:types") != "categorical"
+        if is_guessed and (doubt := _doubt(columns[heading], column, delimiter)):
+            warnings.warn(f"The column {heading!r:.60} of {name} {doubt}", stacklevel=2)
     texts = by_heading(written)
     id_columns = {heading: partial(texts.__getitem__, heading) for heading in likeliest_ids_first(list(texts))}
     return Table(name, Metadata(len(body), columns), id_columns)
@@ -183,6 +190,26 @@ def _typed(heading: str, column: list[str], declared: dict[str, str], delimiter:
             "Write a plain number or leave the cell blank, or call the column categorical."
         )
     return typed
+
+
+def _doubt(typed: Column, column: list[str], delimiter: str) -> str | None:
+    """The end of a warning, if the column may not have been read as its author meant."""
+    if typed.kind == "real" and delimiter == ";":
+        with_point = [cell for cell in column if "." in cell and not means_missing(cell)]
+        if with_point and all(map(_THOUSANDS_OR_DECIMAL.fullmatch, with_point)):
+            return f"was read with a decimal point, as in {with_point[0]}. If the points mark thousands, remove them."
+    if typed.kind != "text":
+        return None
+    filled = [cell for cell in typed.values.tolist() if not means_missing(cell)]
+    others = [cell for cell in filled if parse_number(cell, _decimal_mark([cell], delimiter, False)) is None]
+    words = [cell for cell in others if not _GROUPED_DIGITS.fullmatch(cell)]
+    has_codes = any(re.match("0[0-9]", cell) for cell in filled)  # such as 007, which is text in any case
+    if others and 2 * len(words) < len(filled) and not has_codes:
+        return (
+            f"is mostly numbers, but was read as text because of {listed((words or others)[:1])}. To compare or "
+            "average it, write only plain numbers such as 1250.5, and leave missing ones blank."
+        )
+    return None
 
 
 def _decimal_mark(column: list[str], delimiter: str, is_numeric: bool) -> str:

@@ -5,7 +5,7 @@ very same array again, and the searches remember their plans by its identity. A 
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,27 @@ from infoindex.errors import InputError
 from infoindex.segments.state import State
 
 
+class _Remembered(NamedTuple):
+    """A mask, and what it was made from. `alive` holds the objects whose addresses `contents` consists of."""
+
+    kind: Any
+    contents: Any
+    mask: np.ndarray
+    alive: Any = None
+
+
 def eligible(state: State, among: Any, where: Any) -> np.ndarray | None:
     """A read-only mask of the items that both filters allow, or None if there is no filter."""
     if where is None or (isinstance(where, dict) and not where):
         return None if among is None else _mask_for(state, among)
     mask = matching(state.metadata, where)
-    return mask if among is None else _mask_for(state, mask & _mask_for(state, among))
+    if among is None:
+        return mask
+    other = _mask_for(state, among)
+    addresses = id(mask), id(other)
+    if (known := _recalled(state, "both", addresses)) is not None:
+        return known
+    return _remember(state, _Remembered("both", addresses, mask & other, (mask, other)))
 
 
 def _mask_for(state: State, among: Any) -> np.ndarray:
@@ -28,17 +43,26 @@ def _mask_for(state: State, among: Any) -> np.ndarray:
     among = _comparable(among)
     is_array = isinstance(among, np.ndarray)
     kind = among.dtype.str if is_array else (type(among), type(next(iter(among), None)))  # in a list, True equals 1
-    contents = among.data if is_array else among  # The bytes of an array of strings are the strings' addresses.
-    recent = state.recent_masks
-    for known_kind, known_contents, mask, _ in recent[::-1]:
-        if known_kind == kind and (known_contents is contents or known_contents == contents):
-            return mask
+    if (known := _recalled(state, kind, among.data if is_array else among)) is not None:
+        return known
     mask = _new_mask(state, among)
-    mask.flags.writeable = False
-    copy = bytearray(contents) if is_array else contents if isinstance(among, tuple | range) else contents.copy()
-    strings = among.copy() if is_array and among.dtype == object else None  # so that no other can take their addresses
-    recent[:] = [*recent, (kind, copy, mask, strings)][-REMEMBERED_MASKS:]
-    return mask
+    if is_array:  # The bytes of an array of Python strings are the strings' addresses.
+        strings = among.copy() if among.dtype == object else None
+        return _remember(state, _Remembered(kind, bytearray(among.data), mask, strings))
+    return _remember(state, _Remembered(kind, among.copy() if isinstance(among, list | set) else among, mask))
+
+
+def _recalled(state: State, kind: Any, contents: Any) -> np.ndarray | None:
+    for known in state.recent_masks[::-1]:
+        if known.kind == kind and (known.contents is contents or known.contents == contents):
+            return known.mask
+    return None
+
+
+def _remember(state: State, new: _Remembered) -> np.ndarray:
+    new.mask.flags.writeable = False
+    state.recent_masks[:] = [*state.recent_masks, new][-REMEMBERED_MASKS:]
+    return new.mask
 
 
 def _comparable(among: Any) -> Any:

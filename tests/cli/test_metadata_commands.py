@@ -49,13 +49,14 @@ def test_neighbours_are_shown_with_their_values_and_features_with_their_labels(r
     header, first, second = run(*query).rows()
     assert header == ["query", "rank", "id", "js", "cage", "site", "year", "top_features"]
     assert (first[2], first[4:7], second[2], second[4:7]) == ("new", ["", "", ""], "s2", ["8", "skin", "2009"])
-    assert second[7] == "Bacteroides (0.0173)"  # ½ · 0.05 · ln 2
+    assert second[7] == "Bacteroides [f2] (0.0173)"  # ½ · 0.05 · ln 2. The first neighbour lists f1, which is one too.
     [answer] = run(*query, "--format", "json").json()
     assert answer["metadata"] == {"cage": "8", "site": "skin", "year": 2008}
     assert answer["neighbours"][0]["metadata"] == {"cage": None, "site": None, "year": None}
     assert (
         answer["neighbours"][1]["top_features"][0].items() >= {"feature": "f2", "label": "k__B; g__Bacteroides"}.items()
     )
+    assert run(*query, "--where", "year=2009", "-k", 1).rows()[1][-1] == "Bacteroides (0.0173)"
     assert "s1 (8, skin, 2008)" in run(*query, "--format", "table").out
 
 
@@ -118,8 +119,9 @@ def test_label_votes_for_queries(run):
     assert run(*label, "--by", "year", "--format", "json").json() == [{"query": "q", "predicted": 2009.5}]
 
 
-def test_label_finds_the_swapped_sample(run):
-    build(run)
+@pytest.mark.parametrize("options", [[], ["--shard-size", 3]], ids=["file", "shards"])
+def test_label_finds_the_swapped_sample(run, options):
+    build(run, SAMPLES, TAXONOMY, *options)
     label = "label", "index", "--by", "site", "-k", 3, "--weights", "uniform"
     outcome = run(*label, "--show", "year")
     assert outcome.rows() == [["id", "recorded", "predicted", "share", "year"], ["odd", "skin", "gut", "1", "2011"]]

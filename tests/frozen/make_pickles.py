@@ -57,4 +57,5 @@ def freeze_objects(folder: Path) -> None:
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(each))
     for name in "index", "embedding", "sketch", "transformer":
         joblib.dump(made[name], folder / "pickles" / f"{name}.joblib")
-    infoindex.Index.build_shards(infoindex.Corpus(ROWS, NAMES), folder / "shards", 25, method="hnsw", threads=1)
+    corpus = infoindex.Corpus(ROWS, NAMES, metadata=metadata_for(len(ROWS)), feature_labels={1: "täxon"})
+    infoindex.Index.build_shards(corpus, folder / "shards", 25, method="hnsw", threads=1)

@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from infoindex import Corpus, Index, InputError
+from infoindex import Corpus, Index, InputError, Range
 from infoindex.data.metadata.labels import short_label
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,6 +82,29 @@ def test_columns_get_their_declared_type_or_that_of_their_cells(saved):
     assert joined(saved(table)) == {name: [*values, None] for name, values in expected.items()}
 
 
+@pytest.mark.parametrize(
+    ("cells", "message", "first"),
+    [
+        (("6,5", "#DIV/0!", "7"), "as text because of '#DIV/0!'", "6,5"),
+        (("12,500", "8,100", "950"), "as text because of '12,500'", "12,500"),
+        (("12 500", "8 100", "1 250 000"), "as text because of '1 250 000'", "12 500"),
+        (("12.500", "8.100", "950"), "with a decimal point, as in 12.500", 12.5),
+    ],
+)
+def test_a_doubtful_column_of_numbers_gets_a_warning(saved, cells, message, first):
+    with pytest.warns(UserWarning, match=message):
+        assert joined(saved("id;reads\n007;{}\n7;{}\né;{}\n".format(*cells)))["reads"][0] == first
+
+
+def test_only_dates_that_sort_can_be_filtered_by_a_range():
+    dates = {"iso": ["2008-10-28", "2009-01-20", "2009-02-17"], "local": ["28/10/2008", "20/01/2009", "17 Feb 2009"]}
+    index = Index.build(CORPUS, metadata=dates)
+    assert index.search([1, 1], where={"iso": Range("2009-01-01", "2009-01-31")}).ids.tolist() == ["7"]
+    for where in {"local": Range("2009-01-01")}, {"iso": Range("1.2.2009")}:
+        with pytest.raises(InputError, match="Write dates as 2009-01-31"):
+            index.search([1, 1], where=where)
+
+
 def test_ids_that_do_not_match_are_reported_on_both_sides(saved):
     with pytest.warns(UserWarning, match="table.txt") as caught:
         assert joined(saved("id,site\n7,gut\n07,skin\n")) == {"site": [None, "gut", None]}
@@ -105,6 +128,7 @@ def test_the_table_of_a_whole_study_serves_for_an_addition(saved):
         ("id,site\n007,gut\n7,skin,left\né,gut\n", "Line 3 has 3 cells"),
         ("id\tpH\n#q2:types\tnumeric\n7\tacid\n", "line 3 holds 'acid'"),
         ("id\n7\n", "only one column"),
+        ("id,site\n", "no rows"),
         ("", "empty"),
     ],
 )
@@ -134,7 +158,8 @@ def test_labels_that_do_not_match_are_reported():
     with pytest.warns(UserWarning, match="of the 2") as caught:
         assert Index.build(CORPUS, feature_labels={"f1": "X", "f9": "Z"}).feature_labels == {"f1": "X"}
     assert [str(each.message).rpartition(": ")[2] for each in caught] == ["'f2'.", "'f9'."]
-    for labels, message in ({"g": "X"}, "No id in"), (["X"], "1 labels .* for 2 features"):
+    confidences = pd.DataFrame({"Confidence": [0.9, 0.8]}, ["f1", "f2"])
+    for labels, message in ({"g": "X"}, "No id in"), (["X"], "1 labels .* for 2 features"), (confidences, "not clear"):
         with pytest.raises(InputError, match=message):
             Index.build(CORPUS, feature_labels=labels)
 

@@ -15,6 +15,7 @@ from infoindex.errors import InputError
 from infoindex.support.messages import listed, nearest_names
 
 _OPERATOR = re.compile(r"==|!=|<=|>=|[=<>]")
+_DAY_OR_MONTH_FIRST = re.compile(r"([0-9]{1,2}[-./ ]+([0-9]{1,2}|[^\W\d]+)|[^\W\d]+ [0-9]{1,2})[-./, ]+[0-9]{2,4}\b")
 REMEMBERED_MASKS = 16  # of recent filters. Each takes a byte for each item, and saves making it again.
 
 
@@ -156,7 +157,13 @@ def _as_bound(name: str, column: Column, bound: Any) -> Any:
         words = [text for text in column.values if parse_number(text) is None] or column.values.tolist()
         raise InputError(
             f"The column {name!r:.60} holds text, such as {listed(words[:1])}, so it cannot be compared with the "
-            f"number {value:.40}. List the values that you want, or make every value in the column a plain number."
+            f"number {value:.40}. List the values that you want, or make every value in the column a plain number. "
+            "Write a date in full, as in 2009-01-31."
+        )
+    if column.kind == "text" and (dates := list(filter(_DAY_OR_MONTH_FIRST.match, (value, *column.values[[0, -1]])))):
+        raise InputError(
+            f"A date such as {listed(dates[:1])} does not sort as text, so there can be no range on {name!r:.60}. "
+            "Write dates as 2009-01-31, both in the column and in the condition."
         )
     return value
 
