@@ -59,6 +59,7 @@ def test_build_passes_every_option_on(run, numbered, monkeypatch):
     monkeypatch.setattr(Index, "build", lambda data, **options: given.update(options) or index)
     wanted = {"divergence": "kl", "recall": 0.9, "seed": 3, "threads": 1, "method": "hnsw", "projection": "pca"}
     wanted |= {"dim": 4, "map_size": 3, "degree": 8, "build_effort": 50, "smoothing": 0.5}
+    wanted |= {"metadata": "samples.tsv", "feature_labels": "taxonomy.tsv"}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in wanted.items()]
     assert (
         run("build", "rows.npy", "-o", "a.h5", *flags, "--form", "queries.npy", "--ids", "-", stdin="a\r\nb\n").code

@@ -164,3 +164,13 @@ def test_users_text_stays_text(run, figures):
         outcome = run(*words, "--format", "table")
         assert r"nope$\x1b[0m" in outcome.out
         assert "\x1b" not in outcome.out + outcome.err
+
+
+def test_columns_that_a_reader_sets_aside_become_metadata(run):
+    Path("level-6.csv").write_text("index,k__A;g__x,k__A;g__y,age,site\ns1,3,1,61,gut\ns2,1,3,47,skin\n")
+    Path("more.csv").write_text("id,site\ns1,ileum\ns2,palm\n")
+    query = "query", "index", "--id", "s1", "--where", "age<50", "--show", "age,site"
+    for options, site in ([], "skin"), (["--metadata", "more.csv"], "palm"):
+        assert run("build", "level-6.csv", "-o", "index", *options).code == 0
+        [[*_, id, js, age, shown_site]] = run(*query).rows()[1:]
+        assert (id, float(js), age, shown_site) == ("s2", pytest.approx(0.1308120359), "47", site)

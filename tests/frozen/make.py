@@ -7,6 +7,7 @@ Run `python tests/frozen/make.py` whenever the format changes. It replaces the c
 import json
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +61,13 @@ def freeze(name: str, options: dict, folder: Path) -> None:
 def freeze_all(folder: Path) -> None:
     from frozen.make_pickles import freeze_objects
 
-    shutil.rmtree(folder, ignore_errors=True)
-    freeze_objects(folder)
-    for name, options in BUILDS.items():
-        freeze(name, options, folder)
+    with tempfile.TemporaryDirectory() as scratch:  # so that a failure leaves the old files in place
+        new = Path(scratch) / folder.name
+        freeze_objects(new)
+        for name, options in BUILDS.items():
+            freeze(name, options, new)
+        shutil.rmtree(folder, ignore_errors=True)
+        shutil.move(new, folder)
 
 
 if __name__ == "__main__":
