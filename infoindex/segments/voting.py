@@ -12,6 +12,7 @@ from infoindex.errors import InputError
 from infoindex.segments.state import State
 from infoindex.segments.stored_items import nearest_with_self
 from infoindex.support import checks
+from infoindex.support.messages import flag
 
 WEIGHTS = ("distance", "uniform")
 _NEAREST = 1e-12  # smaller divergences are rounding errors, so all exact matches get the same weight
@@ -31,6 +32,12 @@ def predict(
     column = state.metadata.column(name)
     if not len(column.values):
         raise InputError(f"No item has a value in the column {name!r:.60}, so there is nothing to predict it from.")
+    is_mean = column.numeric and not categorical
+    if is_mean and not np.isfinite(column.values[[0, -1]]).all():
+        raise InputError(
+            f"The column {name!r:.60} holds an infinite value, so it has no mean. Make that value missing, or take "
+            f"a vote with {flag('categorical')}."
+        )
     if not column.codes.all() and isinstance(where, Mapping | None):
         where = {name: Range(), **(where or {})}
     found = search(where=where, **options)
@@ -39,7 +46,7 @@ def predict(
     votes = np.where(np.isfinite(divergences), 1.0 if is_uniform else 1 / np.maximum(divergences, _NEAREST), 0.0)
     totals = votes.sum(axis=1, keepdims=True)
     shares = np.divide(votes, totals, out=np.zeros_like(votes), where=totals > 0)
-    labels, shares = (_mean if column.numeric and not categorical else _vote)(column, codes, shares)
+    labels, shares = (_mean if is_mean else _vote)(column, codes, shares)
     return Prediction(labels[0], shares[0]) if found.ids.ndim == 1 else Prediction(labels, shares)
 
 

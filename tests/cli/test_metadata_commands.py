@@ -89,6 +89,7 @@ def test_where_filters_every_search(run, conditions, ids):
         (["query", "--id", "g1", "--where", "year"], "not a condition"),
         (["query", "--id", "g1", "--where", "year=2008+1"], "It holds numbers from 2008 to 2011"),
         (["query", "--id", "g1", "--plot", "out.gif"], "png"),
+        (["query", "--id", "g1", "--plot", "out.svg", "-o", "./out.svg"], "cannot both"),
         (["label", "--by", "yaer"], "Did you mean 'year'?"),
         (["label", "--by", "site", "--where", "year>2020"], "none can be checked"),
         (["label", "query.csv", "--by", "site", "--all"], "Leave them out"),

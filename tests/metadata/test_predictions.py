@@ -55,3 +55,10 @@ def test_without_a_finite_neighbour_there_is_no_prediction():
     assert np.isnan(index.predict([1, 1], "age").labels)
     with pytest.raises(InputError, match="No item has a value in the column 'none'"):
         index.predict([1, 0], "none")
+
+
+def test_infinite_values_have_no_mean():
+    index = Index.build([[9, 1], [1, 9]], metadata={"dose": [1, np.inf]})
+    with pytest.raises(InputError, match="infinite value"):
+        index.predict([8, 2], "dose")
+    assert index.predict([8, 2], "dose", categorical=True).labels == 1

@@ -65,6 +65,8 @@ def query(
     printing.check(path, *files)
     if plot:
         check_picture(plot, path, *files)
+        if printing.destination and printing.destination.resolve() == plot.resolve():
+            raise InputError(f"The plot and the results cannot both go to {plot}. Choose another name for one of them.")
     index = open_index(path, opening)
     if plot and index.divergence == "mahalanobis":
         raise InputError("--plot draws shares of a whole, which the rows of a mahalanobis index are not. Leave it out.")
