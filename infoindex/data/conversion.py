@@ -8,6 +8,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus, is_sparse
 from infoindex.data.frames import from_frame
 from infoindex.errors import InputError
+from infoindex.support.messages import WARNING
 
 
 def as_corpus(data: Any) -> tuple[Corpus, bool]:
@@ -91,4 +92,6 @@ def _from_frame(data: Any) -> Corpus | None:
     for note in () if corpus is None else corpus.notes:
         if note.startswith("Left out"):  # the caller never sees this corpus, nor its notes
             warnings.warn(f"{note} Drop them from the frame to silence this.", stacklevel=4)
+        elif note.startswith(WARNING):
+            warnings.warn(note.removeprefix(WARNING), stacklevel=4)
     return corpus

@@ -11,8 +11,10 @@ from infoindex.errors import InputError
 from infoindex.readers import limits
 from infoindex.readers.formats import (
     arrays,
+    biom,
     gct,
     hdf5,
+    loom,
     mallet,
     matrix_market,
     microbiome,
@@ -64,8 +66,9 @@ FORMATS = {
         random_access=True,
     ),
     "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), random_access=True),
+    "loom": Format(loom.recognise, loom.parse, ("table",), "columns", random_access=True),
     "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", random_access=True),
-    "biom": Format(microbiome.is_biom, microbiome.parse_biom, (), "columns", random_access=True),
+    "biom": Format(biom.is_biom, biom.parse_biom, (), "columns", random_access=True),
     "hdf5": Format(hdf5.recognise, hdf5.parse, ("table",), random_access=True),
     "fasta": Format(sequences.is_fasta, sequences.parse, _KMERS),
     "fastq": Format(sequences.is_fastq, sequences.parse, _KMERS),

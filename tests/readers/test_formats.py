@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import struct
 import zipfile
 
 import anndata
@@ -59,6 +60,53 @@ def workbook(path):
     for row in [["Title"], [], ["id", *FEATURES], *([name, *row] for name, row in zip(IDS, COUNTS, strict=True))]:
         sheet.append(row)
     book.save(path)
+
+
+SHEET = [["id", *FEATURES], *([name, *row] for name, row in zip(IDS, COUNTS.tolist(), strict=True))]
+
+
+def open_document(path):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in SHEET)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<content><table:table table:name="counts">{rows}</table:table></content>')
+
+
+def old_workbook():
+    """The least that makes an .xls file: BIFF8 records, in a compound file with one stream of eight sectors."""
+
+    def record(kind, data):
+        return struct.pack("<HH", kind, len(data)) + data
+
+    def cell(row, column, value):
+        if isinstance(value, str):
+            return record(0x204, struct.pack("<4HB", row, column, 0, len(value), 1) + value.encode("utf-16-le"))
+        return record(0x203, struct.pack("<3Hd", row, column, 0, value))
+
+    def entry(name, kind, child, start, size):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBB3i36xiQ", name, len(name), kind, 1, -1, -1, child, start, size)
+
+    book, sheet = (record(0x809, struct.pack("<2H12x", 0x600, kind)) for kind in (5, 16))
+    book += record(0x85, struct.pack("<IHBBc", 37, 0, 1, 0, b"a")) + record(10, b"")
+    sheet += b"".join(cell(i, j, value) for i, row in enumerate(SHEET) for j, value in enumerate(row)) + record(10, b"")
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack(
+        "<16x5H10x9i", 62, 3, 0xFFFE, 9, 6, 1, 1, 0, 4096, -2, 0, -2, 0, 0
+    )
+    sectors = struct.pack("<10i", -3, -2, *range(3, 10), -2)
+    directory = entry("Root Entry", 5, 1, -2, 0) + entry("Workbook", 2, -1, 2, 4096)
+    return (
+        header.ljust(512, b"\xff")
+        + sectors.ljust(512, b"\xff")
+        + directory.ljust(512, b"\0")
+        + (book + sheet).ljust(4096, b"\0")
+    )
 
 
 def tenx(genes="features.tsv", packing="", below=".", prefix=""):
@@ -119,6 +167,13 @@ METAPHLAN = "#mpa_v30\n" + lines(
         [CLADES[0] + "|t__SGB1", "2|3|4|", *COUNTS[:, 0]],
     ]
 )
+GCT = "#1.3\n4\t3\t2\t1\n" + lines(
+    [
+        ["id", "symbol", "length", *IDS],
+        ["site", "na", "na", "gut", "skin", "-666"],
+        *([name, name.upper(), 900, *row] for name, row in zip(FEATURES, COUNTS.T, strict=True)),
+    ]
+)
 TENX_NAMES = {"features/id": FEATURES, "features/name": FEATURES, "features/feature_type": ["Gene Expression"] * 4}
 
 # How to write it, what it holds, whether that stays sparse, and whether its rows can be reached directly.
@@ -165,6 +220,29 @@ WRITERS = {
     "h5ad": (h5ad(COUNTS), NAMED, False, True),
     "h5ad, CSR": (h5ad(sparse.csr_matrix(CSR)), NAMED, True, True),
     "h5ad, CSC": (h5ad(sparse.csc_matrix(CSR)), NAMED, True, True),
+    "loom": (
+        hdf5({"matrix": COUNTS.T, "col_attrs/CellID": [b"007", b"b", b"&#233;"], "row_attrs/Gene": FEATURES}),
+        NAMED,
+        True,
+        True,
+    ),
+    "GCT 1.2": (
+        text(
+            "#1.2\n4\t3\n"
+            + lines(
+                [
+                    ["Name", "Description", *IDS],
+                    *([name, "na", *row] for name, row in zip(FEATURES, COUNTS.T, strict=True)),
+                ]
+            )
+        ),
+        NAMED,
+        False,
+        False,
+    ),
+    "GCT 1.3": (text(GCT), NAMED, False, False),
+    "ods": (open_document, NAMED, False, False),
+    "xls": (lambda path: path.write_bytes(old_workbook()), NAMED, False, False),
     "10x": (tenx(packing=".gz"), NAMED, True, False),
     "10x, old": (tenx("genes.tsv", below="hg19"), NAMED, True, False),
     "10x, GEO": (tenx(packing=".gz", prefix="GSM1_"), NAMED, True, False),
@@ -202,6 +280,7 @@ TEXTS = [
     "QIIME",
     "mothur",
     "MetaPhlAn",
+    "GCT 1.3",
     "MALLET",
     "MALLET, pairs",
     "MatrixMarket",
@@ -248,7 +327,7 @@ def test_a_text_format_may_come_from_windows(name, written, saved, seen):
 
 
 @pytest.mark.parametrize(
-    "name", ["npy", "npz, csr", "HDF5", "Parquet", "xlsx", "BIOM 1", "h5ad", "MatrixMarket", "UCI"]
+    "name", ["npy", "npz, csr", "HDF5", "Parquet", "xlsx", "BIOM 1", "h5ad", "GCT 1.2", "MatrixMarket", "UCI"]
 )
 def test_a_file_cut_short_is_refused(name, written, saved):
     with pytest.raises(InputError):

@@ -1,13 +1,19 @@
 """pandas, Polars and Arrow tables and AnnData as a `Corpus`. None of those packages is imported here."""
 
 import sys
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.arrow import from_arrow
+from infoindex.data.frames.labels import labels_among
 from infoindex.data.frames.roles import SAMPLE_ROWS, as_text, assemble, assign_roles
+from infoindex.data.frames.totals import may_have_totals, without_totals
+from infoindex.data.metadata import Metadata
+from infoindex.data.metadata.column import Column
 from infoindex.errors import InputError
 
 _KINDS = {"i": "integer", "u": "integer", "b": "real", "f": "real", "O": "text", "S": "text", "U": "text"}
@@ -22,13 +28,13 @@ def from_frame(data: Any) -> Corpus | None:
     (['gut', 'skin'], ['oak', 'ash'])
     """
     if _is(data, "pandas", "DataFrame"):
-        return _from_pandas(data)
+        return _without_sums(_from_pandas(data))
     if _is(data, "pandas", "Series"):
         return _from_series(data)
     if _is(data, "polars", "DataFrame", "LazyFrame"):
-        return _from_polars(data.lazy().collect())
+        return _without_sums(_from_polars(data.lazy().collect()))
     if _is(data, "pyarrow", "Table", "RecordBatch"):
-        return from_arrow(data)
+        return _without_sums(from_arrow(data))
     if _is(data, "anndata", "AnnData"):
         return _from_anndata(data)
     return None
@@ -37,6 +43,14 @@ def from_frame(data: Any) -> Corpus | None:
 def _is(data: Any, package: str, *classes: str) -> bool:
     module = sys.modules.get(package)
     return module is not None and isinstance(data, tuple(getattr(module, name) for name in classes))
+
+
+def _without_sums(corpus: Corpus) -> Corpus:
+    """Leaves out a row or column of totals. Sparse frames and long tables have none."""
+    if not isinstance(corpus.matrix, np.ndarray) or not may_have_totals(corpus.ids, corpus.features):
+        return corpus
+    notes = list(corpus.notes)
+    return replace(next(without_totals([corpus], notes.append), corpus), notes=tuple(notes))
 
 
 def _is_numbering(index: Any) -> bool:
@@ -55,7 +69,8 @@ def _from_pandas(frame: Any) -> Corpus:
     columns = [frame.iloc[:, i] for i in roles.labels] or ([] if _is_numbering(frame.index) else [frame.index])
     numbers = frame if len(roles.values) == len(headings) else frame.iloc[:, roles.values]
     features = None if _is_numbering(frame.columns) else [headings[i] for i in roles.values]
-    return assemble(_pandas_matrix(numbers), list(map(_cells, columns)), features, roles.notes)
+    metadata = {headings[i]: frame.iloc[:, i] for i in roles.metadata}
+    return assemble(_pandas_matrix(numbers), list(map(_cells, columns)), features, roles.notes, metadata)
 
 
 def _cells(column: Any) -> list[Any]:
@@ -89,7 +104,8 @@ def _from_polars(frame: Any) -> Corpus:
     unnamed = features == [f"column_{i}" for i in range(len(features))]  # what Polars calls the columns of an array
     matrix = frame[:, roles.values].cast(polars.Float64).to_numpy()
     labels = [frame.to_series(i).to_list() for i in roles.labels]
-    return assemble(matrix, labels, None if unnamed else features, roles.notes)
+    metadata = {headings[i]: frame.to_series(i) for i in roles.metadata}
+    return assemble(matrix, labels, None if unnamed else features, roles.notes, metadata)
 
 
 def _polars_kind(dtype: Any, polars: Any) -> str:
@@ -102,4 +118,6 @@ def _from_anndata(data: Any) -> Corpus:
     if data.X is None:
         raise InputError(f"The AnnData has no X. Set it to one of its layers: {list(data.layers)}.")
     matrix = data.X[:] if data.isbacked else data.X
-    return Corpus(matrix, list(map(str, data.obs_names)), list(map(str, data.var_names)), noun="cells")
+    cells, genes = list(map(str, data.obs_names)), list(map(str, data.var_names))
+    metadata = Metadata.of(dict(data.obs.items()), len(cells))
+    return Corpus(matrix, cells, genes, None, (), "cells", metadata, labels_among(genes, dict(data.var.items())))

@@ -12,9 +12,11 @@ from infoindex.data.frames.roles import SAMPLE_ROWS, Roles, assemble, assign_rol
 from infoindex.errors import InputError
 from infoindex.support.messages import flag, listed
 
+_PLAIN = ("text", "integer", "real")  # the kinds of column that are kept as metadata
+
 
 def from_arrow(table: Any) -> Corpus:
-    return ArrowColumns(table[:SAMPLE_ROWS]).corpus(table, 0)
+    return ArrowColumns(table[:SAMPLE_ROWS], len(table)).corpus(table, 0)
 
 
 def to_matrix(table: Any, dtype: np.dtype) -> np.ndarray:
@@ -32,27 +34,37 @@ class ArrowColumns:
     """The roles of a table's columns, as found from its first rows."""
 
     def __init__(
-        self, first: Any, skip_columns: Sequence[str] = (), has_names: bool | None = None, missing_as_zero: bool = False
+        self,
+        first: Any,
+        rows: int,
+        skip_columns: Sequence[str] = (),
+        has_names: bool | None = None,
+        missing_as_zero: bool = False,
+        keep_columns: Sequence[str] = (),
     ) -> None:
         names = first.schema.names
         if unknown := sorted(set(skip_columns).difference(names)):
             raise InputError(f"It has no column {listed(unknown)} to skip. Its columns are {listed(names)}.")
-        index = [names.index(name) for name in _pandas_index(first.schema) if name in names]
+        index = [names.index(name) for name in _pandas_levels(first.schema) if name in names]
         # pandas also saves the row numbers that filtering left; a column of names is then the better id.
         numbering = [i for i in index if names[i].startswith("__index") and _kind(first.schema.types[i]) == "integer"]
         self.index = [i for i in index if i not in numbering]
+        self.numbers, is_named = _pandas_range(first.schema, rows)
         skipped = set(skip_columns)
         self.kept = [i for i, name in enumerate(names) if name not in skipped and i not in index]
         headings, types = [names[i] for i in self.kept], first.schema.types
         kinds = [_kind(types[i]) for i in self.kept]
         self.is_vector = kinds.count("vector") == 1
         if self.is_vector:  # one column holds whole rows, so the other numbers are about the items
-            self.roles = _vector_roles(headings, kinds, bool(self.index))
+            self.roles = _vector_roles(headings, kinds, bool(self.index) or is_named)
             self.width = len(first.column(self.kept[self.roles.values[0]])[0].as_py() or ())
         else:
+            named = bool(self.index) or is_named
             self.roles = assign_roles(
-                headings, kinds, lambda i: first.column(self.kept[i]).to_pylist(), bool(self.index), has_names
+                headings, kinds, lambda i: first.column(self.kept[i]).to_pylist(), named, has_names, keep_columns
             )
+        self.metadata = [self.kept[i] for i in self.roles.metadata]
+        self.metadata += [i for i, name in enumerate(names) if name in skipped and _kind(types[i]) in _PLAIN]
         self.index = self.index or numbering
         self.features = None if self.is_vector else [headings[i] for i in self.roles.values]
         if self.features == list(map(str, range(len(self.roles.values)))) and first.schema.metadata:
@@ -74,7 +86,10 @@ class ArrowColumns:
         if self.index and not labels:
             levels = [table.column(i).to_pylist() for i in self.index]
             labels = [levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))]
-        return assemble(matrix, labels, self.features, self.roles.notes, first_row)
+        elif self.numbers is not None and not labels:
+            labels = [list(self.numbers[first_row : first_row + len(table)])]
+        metadata = {table.schema.names[i]: table.column(i) for i in self.metadata}
+        return assemble(matrix, labels, self.features, self.roles.notes, metadata, first_row)
 
     def _vectors(self, column: Any, first_row: int) -> np.ndarray:
         from pyarrow import compute
@@ -103,9 +118,9 @@ def _vector_roles(headings: list[str], kinds: list[str], named: bool) -> Roles:
     ids = [i for i, kind in enumerate(kinds) if kind in ("text", "integer") and ID.fullmatch(headings[i])]
     labels = [] if named else (ids or [i for i, kind in enumerate(kinds) if kind == "text"])[:1]
     vector = kinds.index("vector")
-    unused = [heading for i, heading in enumerate(headings) if i != vector and i not in labels]
-    notes = (f"Read the lists in {headings[vector]!r}, and left out {listed(unused)}.",) if unused else ()
-    return Roles(labels, [vector], notes)
+    unused = [i for i in range(len(headings)) if i != vector and i not in labels]
+    note = f"Read the lists in {headings[vector]!r}, and left out {listed([headings[i] for i in unused])}."
+    return Roles(labels, [vector], (note,) if unused else (), [i for i in unused if kinds[i] in _PLAIN])
 
 
 def _kind(type_: Any) -> str:
@@ -120,6 +135,15 @@ def _kind(type_: Any) -> str:
     return "integer" if types.is_integer(type_) else "text" if "string" in str(type_)[:12] else "other"
 
 
-def _pandas_index(schema: Any) -> list[str]:
-    described = json.loads((schema.metadata or {}).get(b"pandas", b"{}"))
-    return [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+def _pandas_levels(schema: Any) -> list[Any]:
+    """The levels of the index that pandas saved: the name of a column, or a dict for a range of numbers."""
+    return list(json.loads((schema.metadata or {}).get(b"pandas", b"{}")).get("index_columns", ()))
+
+
+def _pandas_range(schema: Any, rows: int) -> tuple[range | None, bool]:
+    """The ids in a RangeIndex, unless it is the default one, and whether it has a name."""
+    for level in _pandas_levels(schema):
+        if isinstance(level, dict) and len(numbers := range(level["start"], level["stop"], level["step"])) == rows:
+            is_named = level["name"] is not None
+            return numbers if is_named or numbers != range(rows) else None, is_named
+    return None, False

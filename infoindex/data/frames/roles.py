@@ -5,11 +5,13 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.covariates import find_covariates
 from infoindex.data.frames.headings import COUNT, FEATURE, ID, is_name_heading
 from infoindex.data.frames.long import Batch, pivot
+from infoindex.data.metadata import Metadata
 from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
-from infoindex.support.messages import listed
+from infoindex.support.messages import WARNING, listed
 
 SAMPLE_ROWS = 1000
 
@@ -20,6 +22,7 @@ class Roles(NamedTuple):
     labels: list[int]  # no column, the items' names, or the item and feature of a long table
     values: list[int]
     notes: tuple[str, ...]
+    metadata: Sequence[int] = ()
 
 
 def assign_roles(
@@ -28,10 +31,12 @@ def assign_roles(
     first_cells: Callable[[int], list[Any]],
     named: bool = False,
     names: bool | None = None,
+    features: Sequence[str] = (),
 ) -> Roles:
     """Sorts columns whose kinds are "integer", "real", "text" or "other".
 
-    With `named`, the rows have names already. `names` says whether the first column holds them.
+    With `named`, the rows have names already. `names` says whether the first column holds them. The columns
+    headed as in `features` are never taken for metadata.
     """
     if names is None and _is_long(headings, kinds):
         return Roles([0, 1], [2], ())
@@ -48,14 +53,29 @@ def assign_roles(
             _refuse_numbers_as_text(headings[i], first_cells(i), may_be_names=labels == [0] == [i])
     if not values:
         raise InputError(f"No column holds numbers: {listed(headings) or 'there are none'}. Give columns of counts.")
+    certain, doubtful = (
+        [values[i] for i in found if headings[values[i]] not in features]
+        for found in find_covariates([headings[i] for i in values])
+    )
+    values = [i for i in values if i not in certain]
     used = {*labels, *values}
-    if unused := [heading for i, heading in enumerate(headings) if i not in used]:
-        notes.append(f"Left out the columns that hold no counts: {listed(unused)}.")
-    return Roles(labels, values, tuple(notes))
+    if unused := [i for i in range(len(headings)) if i not in used]:
+        notes.append(f"Left out the columns that hold no counts: {listed([headings[i] for i in unused])}.")
+    if doubtful:
+        notes.append(
+            f"{WARNING}{listed([headings[i] for i in doubtful])} may be facts about the items, but each is read as a "
+            "feature. Leave out any that is none."
+        )
+    return Roles(labels, values, tuple(notes), [i for i in unused if kinds[i] != "other"])
 
 
 def assemble(
-    matrix: Any, labels: list[list[Any]], features: list[str] | None, notes: tuple[str, ...], first_row: int = 0
+    matrix: Any,
+    labels: list[list[Any]],
+    features: list[str] | None,
+    notes: tuple[str, ...],
+    metadata: dict[str, Any],
+    first_row: int = 0,
 ) -> Corpus:
     """The corpus of a `matrix` of counts and its columns of names. With two such columns, it is a long table."""
     for column in labels:
@@ -65,7 +85,9 @@ def assemble(
     names = [column if all(type(name) is int for name in column) else list(map(as_text, column)) for column in labels]
     if len(names) == 2:
         return pivot([Batch(names, matrix)])
-    return Corpus(matrix, names[0] if names else None, features, notes=notes)
+    return Corpus(
+        matrix, names[0] if names else None, features, notes=notes, metadata=Metadata.of(metadata, matrix.shape[0])
+    )
 
 
 def as_text(name: Any) -> str:

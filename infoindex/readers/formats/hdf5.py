@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.metadata.column import Column
 from infoindex.data.sparse import compressed
 from infoindex.errors import InputError
 from infoindex.readers import limits
@@ -92,6 +93,15 @@ def member(group: Any, path: str) -> Any:
 
 def texts(dataset: Any, span: slice = slice(None)) -> list[str]:
     return [str(name) for name in arrays.as_names(dataset[span])]
+
+
+def is_column(stored: Any, length: int) -> bool:
+    """Whether `stored` is a list of `length` numbers or texts."""
+    return getattr(stored, "shape", None) == (length,) and stored.dtype.kind in "biufSUO"
+
+
+def column(values: np.ndarray) -> Column:
+    return Column.of(texts(values) if values.dtype.kind in "SO" else values)
 
 
 def sparse_rows(group: Any, shape: tuple[int, int], by_rows: bool = True) -> tuple[int, Callable[[slice], Any]]:

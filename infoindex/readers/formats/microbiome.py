@@ -1,20 +1,13 @@
-"""BIOM 1 and 2, and the tables of QIIME and mothur. Each parser gives the samples as rows."""
+"""The tables of QIIME and mothur. Each parser gives the samples as rows."""
 
-import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any
-
-import numpy as np
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
-from infoindex.readers import decoding, limits
 from infoindex.readers.choice import choose
-from infoindex.readers.formats import hdf5
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces, transposed
 from infoindex.readers.source import Source
@@ -23,45 +16,7 @@ from infoindex.readers.tables.cells import Row
 from infoindex.readers.tables.layout import Layout, find_layout
 from infoindex.readers.tables.numbers import Numbers
 
-_BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
 _QIIME_CORNER = re.compile(r"(?i)#\s*(otu|feature|asv)[ _]?id|#\s*constructed from biom file")
-
-
-def is_biom(source: Source, options: Options) -> bool:
-    if hdf5.recognise(source, options):
-        return {"observation", "sample"} <= hdf5.root_names(source, options)
-    start = " ".join(decoding.first_lines(source, options))
-    return start.startswith("{") and (bool(_BIOM_KEY.search(start)) or source.suffix == ".biom")
-
-
-def parse_biom(source: Source, options: Options) -> Pieces:
-    if not hdf5.recognise(source, options):
-        with limits.parsing("a BIOM table"):
-            corpus = _from_json(json.loads(decoding.whole(source, options)))
-        yield corpus
-        return
-    with hdf5.opened(source) as file:
-        samples, features = hdf5.member(file, "sample/ids"), hdf5.texts(hdf5.member(file, "observation/ids"))
-        size, rows = hdf5.sparse_rows(hdf5.member(file, "sample/matrix"), (len(samples), len(features)))
-        yield hdf5.random_access(
-            len(samples), size, lambda span: Corpus(rows(span), hdf5.texts(samples, span), features, noun="samples")
-        )
-
-
-def _from_json(table: Any) -> Corpus:
-    features, samples = ([str(entry["id"]) for entry in table[axis]] for axis in ("rows", "columns"))
-    shape = (len(features), len(samples))
-    data = np.array(table["data"], np.float64)
-    if tuple(table.get("shape", shape)) != shape:
-        raise InputError(f"Its shape does not fit its {shape[0]:,} rows and {shape[1]:,} columns. Save it again.")
-    if table["matrix_type"].strip().lower() == "dense":
-        if data.shape != shape:
-            raise InputError(f"Its data does not fit its {shape[0]:,} rows and {shape[1]:,} columns. Save it again.")
-        return Corpus(data.T, samples, features, noun="samples")
-    rows, columns, values = data.reshape(len(data), 3).T
-    if wrong := np.flatnonzero(~np.isin(rows, range(shape[0])) | ~np.isin(columns, range(shape[1]))).tolist():
-        raise InputError(f"Its entry {table['data'][wrong[0]]!r:.60} lies outside the table. Save it again.")
-    return Corpus(from_entries(values, columns, rows, shape[::-1]), samples, features, noun="samples")
 
 
 def is_qiime(source: Source, options: Options) -> bool:

@@ -36,8 +36,15 @@ def is_fastq(source: Source, options: Options) -> bool:
     if source.path.is_dir():
         return _is_sequence_folder(source)
     lines = decoding.first_lines(source, options)
-    marked = any(line[0] == "+" for line in lines[1:3]) or source.suffix in _SUFFIXES
+    marked = any(line[0] == "+" for line in lines[1:3]) or source.suffix in _SUFFIXES or _is_wrapped(lines)
     return bool(lines) and lines[0][0] == "@" and marked
+
+
+def _is_wrapped(lines: list[str]) -> bool:
+    """Whether some FASTQ record among these lines has its sequence on more than one."""
+    return (
+        re.search(r"(?m)^@.*\n(?:[A-Za-z.]+\n){2,}(?:\+|\Z)", "".join(f"{line[:200]}\n" for line in lines)) is not None
+    )
 
 
 def _is_sequence_folder(source: Source) -> bool:
@@ -126,8 +133,14 @@ def _records(source: Source, options: Options) -> Iterator[tuple[str, str]]:
     stream = io.BufferedReader(_Stream(_cleaned(chunks, is_fastq)))
     try:
         reader = dnaio.FastqReader if is_fastq else dnaio.FastaReader
-        yield from ((_unescaped(record.name), record.sequence) for record in reader(stream))
+        for record in reader(stream):  # a point is a base that was not called in FASTQ, and a gap in FASTA
+            yield _unescaped(record.name), record.sequence.replace(".", "N") if is_fastq else record.sequence
     except dnaio.FileFormatError as error:
+        if is_fastq and _is_wrapped(decoding.first_lines(source, options)):
+            raise InputError(
+                "Its sequences are wrapped over several lines, and FASTQ is read with four lines for each record. "
+                "Unwrap them, as `seqtk seq -l 0` does."
+            ) from None
         where = "Its end" if error.line is None else f"Line {error.line + 1:,}"
         raise InputError(f"{where} is not {error.format}: {repr(error.message[:200])[1:-1]} Correct it.") from None
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.labels import as_labels, labels_among
 from infoindex.errors import InputError
 from infoindex.readers import decoding
 from infoindex.readers.choice import choose
-from infoindex.readers.formats import arrays, hdf5, matrix_market
+from infoindex.readers.formats import anndata_frames, arrays, hdf5, matrix_market
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
@@ -27,8 +28,9 @@ def parse_h5ad(source: Source, options: Options) -> Pieces:
     with hdf5.opened(source) as file:
         paths = _matrices(file)
         path = paths[choose(list(paths), "matrix", source, options, usual=("X",))]
-        stored, cells = hdf5.member(file, path), _frame_index(file, "obs")
-        genes = hdf5.texts(_frame_index(file, "raw/var" if path == "raw/X" else "var"))
+        stored, cells = hdf5.member(file, path), anndata_frames.index(file, "obs")
+        var = "raw/var" if path == "raw/X" else "var"
+        genes = hdf5.texts(anndata_frames.index(file, var))
         shape = (cells.shape[0], len(genes))
         if hasattr(stored, "shape"):
             declared, size, rows = arrays.table_shape(stored.shape, stored.dtype), stored.nbytes, stored.__getitem__
@@ -37,9 +39,13 @@ def parse_h5ad(source: Source, options: Options) -> Pieces:
             size, rows = hdf5.sparse_rows(stored, shape, by_rows="csr" in str(layout))
         if tuple(declared) != shape:
             raise InputError(f"Its matrix does not fit its {shape[0]:,} cells and {shape[1]:,} genes. Save it again.")
-        yield hdf5.random_access(
-            shape[0], size, lambda span: Corpus(rows(span), hdf5.texts(cells, span), genes, noun="cells")
-        )
+        metadata = anndata_frames.columns(file, "obs", shape[0], source)
+        labels = labels_among(genes, anndata_frames.columns(file, var, shape[1], source)(slice(None)))
+
+        def take(span: slice) -> Corpus:
+            return Corpus(rows(span), hdf5.texts(cells, span), genes, None, (), "cells", metadata(span), labels)
+
+        yield hdf5.random_access(shape[0], size, take)
 
 
 def _matrices(file: Any) -> dict[str, str]:
@@ -48,19 +54,6 @@ def _matrices(file: Any) -> dict[str, str]:
     if "raw" in list(file) and hasattr(raw := hdf5.member(file, "raw"), "keys") and "X" in list(raw):
         paths["raw"] = "raw/X"
     return {"X": "X", **paths} if "X" in list(file) else paths
-
-
-def _frame_index(file: Any, path: str) -> Any:
-    frame = hdf5.member(file, path)
-    if hasattr(frame, "dtype"):  # before anndata 0.7: one array of records
-        return frame[:][frame.dtype.names[0]]
-    name = frame.attrs["_index"]
-    index = hdf5.member(frame, name.decode() if isinstance(name, bytes) else name)
-    if hasattr(index, "shape"):
-        return index
-    if "categories" in list(index):
-        return hdf5.member(index, "categories")[:][hdf5.member(index, "codes")[:]]
-    return hdf5.member(index, "values")  # of a nullable array
 
 
 def is_tenx(source: Source, options: Options) -> bool:
@@ -91,9 +84,9 @@ def parse_tenx(source: Source, options: Options) -> Pieces:
             f"Its matrix is {matrix.shape[0]:,} × {matrix.shape[1]:,}, but the files beside it name {len(genes):,} "
             f"features and {len(barcodes):,} barcodes. Take all three from one run."
         )
-    names, kept = _features(genes, source, options)
+    names, labels, kept = _features(genes, source, options)
     matrix = matrix.T.tocsr()
-    yield Corpus(matrix if kept is None else matrix[:, kept], barcodes, names, noun="cells")
+    yield Corpus(matrix if kept is None else matrix[:, kept], barcodes, names, noun="cells", feature_labels=labels)
 
 
 def _tenx_hdf5(source: Source, options: Options) -> Pieces:
@@ -103,12 +96,12 @@ def _tenx_hdf5(source: Source, options: Options) -> Pieces:
         paths = ("features/id", "features/name", "features/feature_type")
         columns = [hdf5.texts(hdf5.member(group, p)) for p in (paths if "features" in list(group) else _OLD_NAMES)]
         genes, barcodes = list(zip(*columns, strict=True)), hdf5.member(group, "barcodes")
-        names, kept = _features(genes, source, options if len(genomes) == 1 else Options())
+        names, labels, kept = _features(genes, source, options if len(genomes) == 1 else Options())
         size, rows = hdf5.sparse_rows(group, (len(barcodes), len(genes)))
 
         def take(span: slice) -> Corpus:
             matrix = rows(span) if kept is None else rows(span)[:, kept]
-            return Corpus(matrix, hdf5.texts(barcodes, span), names, noun="cells")
+            return Corpus(matrix, hdf5.texts(barcodes, span), names, noun="cells", feature_labels=labels)
 
         yield hdf5.random_access(len(barcodes), size, take)
 
@@ -120,8 +113,10 @@ def _genomes(file: Any) -> list[str]:
     return [name for name in groups if isinstance(file[name], h5py.Group) and {"barcodes", "indptr"} <= set(file[name])]
 
 
-def _features(genes: list[Any], source: Source, options: Options) -> tuple[list[str], np.ndarray | None]:
-    """The names of the (id, symbol, type) rows of the type asked for, and their positions unless that is all."""
+def _features(
+    genes: list[Any], source: Source, options: Options
+) -> tuple[list[str], dict[str, str], np.ndarray | None]:
+    """Names and labels of the (id, symbol, type) rows of the wanted type, and their positions unless that is all."""
     types = [gene[2] if len(gene) > 2 else "Gene Expression" for gene in genes]
     kept = None
     if options.table is not None or len(set(types)) > 1:
@@ -137,7 +132,7 @@ def _features(genes: list[Any], source: Source, options: Options) -> tuple[list[
         seen.add(symbol)
     if repeats:
         source.note(f"Genes that repeat an earlier one's symbol are named by their ids: {listed(repeats)}.")
-    return names, kept
+    return names, as_labels(names, [gene[1] if len(gene) > 1 else "" for gene in genes]), kept
 
 
 def _matrix_files(folder: Path) -> dict[str, Path]:

@@ -8,12 +8,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_counting
+from infoindex.data.metadata import Metadata
 from infoindex.data.numerals import is_number
 from infoindex.data.sparse import from_entries
 from infoindex.errors import InputError
@@ -29,6 +31,7 @@ _COUNTING = {"kind": "words", "version": 1}
 _ASCII_WORD = re.compile(r"[a-z0-9]+")
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"  # kana and Han, written without spaces
 _TEXT_FIELDS = ("text", "content", "contents", "body", "document", "abstract", "sentence", "passage")
+_LONGEST_VALUE = 500  # characters; a longer field is a text of its own, and is not kept as metadata
 _ID_FIELDS = ("id", "_id", "doc_id", "docid", "name")
 
 
@@ -138,11 +141,33 @@ def is_json(source: Source, options: Options) -> bool:
 
 def parse_json(source: Source, options: Options) -> Pieces:
     ids: list[Any] = []
-    corpus = count_texts(_json_texts(source, options, ids))
-    yield replace(corpus, ids=(ids if all(type(name) is int for name in ids) else list(map(str, ids))) or None)
+    others: list[dict[str, Any]] = []
+    corpus = count_texts(_json_texts(source, options, ids, others))
+    names = (ids if all(type(name) is int for name in ids) else list(map(str, ids))) or None
+    yield replace(corpus, ids=names, metadata=_short_fields(others))
 
 
-def _json_texts(source: Source, options: Options, ids: list[Any]) -> Iterator[str]:
+def _short_fields(records: list[dict[str, Any]]) -> Metadata:
+    """The fields that hold a number or a short text in every record that has them."""
+    columns = {key: [record.get(key) for record in records] for key in dict.fromkeys(chain.from_iterable(records))}
+    kept = {key: values for key, values in columns.items() if ... not in values}
+    for key, values in kept.items():
+        if any(type(value) is _Real for value in values):
+            kept[key] = [float(value) if type(value) is _Real else value for value in values]
+    return Metadata.of(kept, len(records))
+
+
+class _Real(str):
+    """A number with a point or an exponent, as it was typed. An id such as 1e5 must keep its spelling."""
+
+
+def _if_short(value: Any) -> Any:
+    """The value, or an ellipsis in place of a list, an object or a long text."""
+    return ... if isinstance(value, list | dict) or (isinstance(value, str) and len(value) > _LONGEST_VALUE) else value
+
+
+def _json_texts(source: Source, options: Options, ids: list[Any], others: list[dict[str, Any]]) -> Iterator[str]:
+    """Yields each record's text, and appends its id to `ids` and its other fields to `others`."""
     field = id_field = None
     for where, record in _records(source, options):
         if not isinstance(record, dict):
@@ -157,13 +182,14 @@ def _json_texts(source: Source, options: Options, ids: list[Any]) -> Iterator[st
             if not isinstance(record.get(id_field), str | int):
                 raise InputError(f"{where} has no name or whole number in {id_field!r}, as the first has. Add it.")
             ids.append(record[id_field])
+        others.append({key: _if_short(value) for key, value in record.items() if key not in (field, id_field)})
         yield record[field]
 
 
 def _text_field(record: dict[str, Any], id_field: str | None, source: Source, options: Options) -> str:
     if options.field is not None:
         return options.field.strip().lower()
-    texts = [key for key, value in record.items() if isinstance(value, str) and key != id_field]
+    texts = [key for key, value in record.items() if type(value) is str and key != id_field]
     usual = [key for key in _TEXT_FIELDS if key in record]
     if not usual and len(texts) != 1:
         raise InputError(
@@ -184,7 +210,7 @@ def _records(source: Source, options: Options) -> Iterator[tuple[str, Any]]:
         return
     for line, text in decoding.lines(source, options):
         try:
-            record = json.loads(text, parse_float=str, strict=False)  # an id such as 1e5 stays as typed
+            record = json.loads(text, parse_float=_Real, strict=False)
         except (ValueError, RecursionError) as error:
             place = f"Line {line:,}, column {getattr(error, 'colno', 1):,}"
             raise InputError(f"{place} is not JSON: {getattr(error, 'msg', 'too large')}. Correct it.") from None

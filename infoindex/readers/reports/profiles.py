@@ -87,6 +87,12 @@ def _has_lineages(source: Source, options: Options) -> bool:
     names = [row.cells[0] for row in rows]
     if any(row.is_comment and row.cell(1).lower() in _NO_SAMPLE_NAME[1:] for row in rows):
         return True
+    if (
+        names
+        and names[0].startswith("#mpa_")
+        and all(name[0] == "#" or name in _UNCLASSIFIED for name in names if name)
+    ):
+        return True
     clades = [name for name in names if "_" in name and _CLADE.search(name)]
     headed = any(name.lower().lstrip("#") == "clade_name" for name in names)
     return bool(clades) and (headed or any(name.startswith(("k_", "d_")) and "|" in name for name in clades))
