@@ -49,7 +49,8 @@ class Corpus:
 
     def __str__(self) -> str:
         count, width = np.shape(self.matrix)
-        return f"{count:,} {self.noun} × {width:,} features"
+        noun = self.noun.removesuffix("s") if count == 1 else self.noun
+        return f"{count:,} {noun} × {width:,} feature{'s' * (width != 1)}"
 
     def __repr__(self) -> str:
         return f"<Corpus: {self}>"

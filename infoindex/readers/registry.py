@@ -112,15 +112,18 @@ _FOREIGN = {
 }
 
 
-def identify(source: Source, options: Options) -> tuple[Source, Options, str]:
-    """The source and options to parse with, and the format's name. A workbook is replaced by its sheet's text."""
+def identify(source: Source, options: Options, likely: str | None = None) -> tuple[Source, Options, str]:
+    """The source and options to parse with, and the format's name. A workbook is replaced by its sheet's text.
+
+    The `likely` format is tried first, which saves time on thousands of files from one tool.
+    """
     name = options.format and checks.choice("format", options.format, [*FORMATS, *_WORKBOOKS, *_SYNONYMS])
     if name in _WORKBOOKS or spreadsheets.recognise(source, options):
         source, name = spreadsheets.as_text(source, options), None if name in _WORKBOOKS else name
         options = replace(options, table=None, delimiter=",", encoding=None)
     name = _SYNONYMS.get(name or "", name)
     options = replace(options, format=name or None)
-    name = name or _recognised(source, options)
+    name = name or _recognised(source, options, likely)
     if source.path.is_dir() and name not in FOR_FOLDERS:
         raise InputError(f"It is a folder, and the format {name} is for files. Give the file's own path.")
     for option in options.given():
@@ -143,10 +146,15 @@ def parsed(source: Source, options: Options, name: str, rows: int | None = None)
     yield transposed(corpus)
 
 
-def _recognised(source: Source, options: Options) -> str:
+def _recognised(source: Source, options: Options, likely: str | None) -> str:
     if not source.path.is_dir() and not arrays.is_npz(source, options):
         for magic, what in _FOREIGN.items():
             if source.head.startswith(magic):
                 raise InputError(f"It is {what}, which is not read. Unpack it, or save it as CSV, .xlsx or .npy.")
+    if likely and source.path.is_file() and b"\0" not in source.head and FORMATS[likely].recognise(source, options):
+        return likely
     names = FOR_FOLDERS if source.path.is_dir() else FORMATS
-    return next(name for name in names if FORMATS[name].recognise(source, options))
+    name = next(name for name in names if FORMATS[name].recognise(source, options))
+    if name == "table":
+        profiles.refuse_list_of_reads(source, options)
+    return name

@@ -5,6 +5,7 @@ import random
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from infoindex.readers.formats import sequences, single_cell
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import concatenated, with_unique_features
 from infoindex.readers.reports.samples import FIXED_NAME, note_left_out, sample_name
-from infoindex.readers.source import Source, naming, plain_name
+from infoindex.readers.source import LeftOut, Source, naming, plain_name
 from infoindex.readers.stacking import Stack
 from infoindex.readers.tables import cells
 from infoindex.support import progress
@@ -28,7 +29,7 @@ _WEAK = ("counts", "uniq")  # formats that a log or a summary may also seem to h
 # What salmon and kallisto write beside each sample's counts.
 _SIDE_FILE = re.compile(
     r"(aux_info|aux|logs|libParams)/.*|(cmd_info|lib_format_counts|run_info)\.json|abundance\.h5|bs_abundance_\d+\.tsv"
-    r"|quant\.genes\.sf"
+    r"|quant\.genes\.sf|pseudoalignments\.bam(\.bai)?"
 )
 
 
@@ -103,12 +104,13 @@ def _survey(files: list[Source], options: Options) -> list[str]:
 
 
 def _surveyed(file: Source, options: Options) -> str:
-    try:
+    name = "table"
+    with suppress(InputError, ImportError, OSError):
         file, options, name = registry.identify(file, options)
-        is_prose = name == "jsonl" or (name in ("table", "counts") and not _is_tabular(file, options))
-    except (InputError, ImportError, OSError):
-        return "text"
-    return "text" if is_prose else name
+    with suppress(InputError, OSError):
+        if name != "jsonl" and (name not in ("table", "counts") or _is_tabular(file, options)):
+            return name
+    return "text"
 
 
 def _is_tabular(file: Source, options: Options) -> bool:
@@ -160,7 +162,7 @@ class _Sorter:
                 if self._options.skip_empty and file.path.is_file() and not file.head.strip():
                     self.empty.append(file)
                     return
-                read, options, name = registry.identify(file, self._options)
+                read, options, name = registry.identify(file, self._options, next(filter(_is_tool, self.formats), None))
                 if self._may_belong(read, options, name):
                     self._read(read, options, name)
                 else:
@@ -257,13 +259,13 @@ def _rename_namesakes(group: _Group) -> None:
         fresh = "/".join(below if distinct == 1 and below else (*below, str(name)))
         parts[i] = replace(parts[i], ids=[fresh])
         for shares in files[i].left_out.values():
-            shares[:] = [(fresh, share) for _, share in shares]
+            shares[:] = [(fresh, part, whole) for _, part, whole in shares]
 
 
 def _gather_notes(files: Iterable[Source], source: Source) -> None:
     """Gives a note that many files share once, and any other with the names of its files."""
     files_of: dict[str, list[Source]] = defaultdict(list)
-    left_out: dict[str, list[tuple[str, float]]] = defaultdict(list)
+    left_out: dict[str, list[LeftOut]] = defaultdict(list)
     count = 0
     for file in files:
         count += 1

@@ -25,6 +25,7 @@ _TAIL = 1 << 14
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zip")
 
 Found = TypeVar("Found")
+LeftOut = tuple[str, float, float]  # a sample's name, how much of it was left out, and out of how much
 
 
 class Source:
@@ -36,7 +37,7 @@ class Source:
         self.notes = [] if notes is None else notes
         self.parts: list[Source] = []  # if the user gave several paths
         self.content = ""  # what a report lists, such as "species"; files that are read together must agree in it
-        self.left_out: dict[str, list[tuple[str, float]]] = {}  # for each reason, the share that each sample lost
+        self.left_out: dict[str, list[LeftOut]] = {}  # by the reason
         self.cache: dict[object, Any] = {}
         self._cleanup = cleanup
 

@@ -1,6 +1,7 @@
 """Puts corpora one below the other, and matches their features by name."""
 
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,15 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_alike, is_open_ended
 from infoindex.data.metadata import Metadata
 from infoindex.errors import InputError
+
+
+def stacked(corpora: list[Corpus]) -> Corpus:
+    if len(corpora) == 1:
+        return corpora[0]
+    stack = Stack()
+    for corpus in corpora:
+        stack.append(corpus)
+    return stack.corpus()
 
 
 class Stack:
@@ -43,8 +53,6 @@ class Stack:
 
     def corpus(self) -> Corpus:
         assert self._first is not None
-        if len(self.parts) == 1:
-            return replace(self._first, ids=self.parts[0].ids)
         width = len(self._column_of) or max(part.matrix.shape[1] for part in self.parts)
         is_alike = all(columns is None or columns is self._columns[0] for columns in self._columns)
         is_dense = all(isinstance(part.matrix, np.ndarray) and part.matrix.shape[1] == width for part in self.parts)
@@ -66,7 +74,10 @@ class Stack:
     def _numbered(self, features: list[str]) -> np.ndarray:
         """The column of each feature. Unknown ones get new columns."""
         known = self._column_of
-        return np.array([known.setdefault(name, len(known)) for name in features], np.int32)
+        columns = np.fromiter(map(known.get, features, repeat(-1)), np.int32, len(features))
+        for place in np.flatnonzero(columns < 0).tolist():
+            columns[place] = known.setdefault(features[place], len(known))
+        return columns
 
     def _sparse_matrix(self, width: int) -> Any:
         from scipy.sparse import csr_array

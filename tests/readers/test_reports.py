@@ -138,6 +138,12 @@ REPORTS = {
     ),
     "mOTUs 2, merged": ("motus", tsv(MOTUS, "#consensus_taxonomy→a→b", "g1→7→1", "g2→2→4", "-1→3→3"), TWO_SAMPLES),
     "mOTUs 4": ("motus", MOTUS_4, (["s1"], ["m1", "m2"], [[3, 1]])),
+    "CAMI": (
+        "cami",
+        tsv("@SampleID:x", "@@TAXID→RANK→TAXPATH→TAXPATHSN→PERCENTAGE", "2→superkingdom→2→E→100.0")
+        + tsv("11→species→2|11→E|a→75.0", "13→species→2|13→E|b→25.0"),
+        (["s1"], ["E|a", "E|b"], [[75, 25]]),
+    ),
     "HUMAnN": (
         "humann",
         tsv("# Gene Family→x_Abundance-RPKs", "UNMAPPED→99", "g1→7", "g1|unclassified→7", "g2→2.5"),
@@ -168,6 +174,11 @@ REPORTS = {
     "HTSeq, with symbols": ("htseq", tsv("g1→Actb→7", "g2→Gapdh→2.5", "__no_feature→→500"), GENES),
     "HTSeq, two samples": ("htseq", tsv("→a→b", "g1→7→1", "g2→2→4", "__no_feature→50→60"), TWO_SAMPLES),
     "STAR": ("star", STAR, (["s1"], ["g1", "g2"], [[7, 2]])),
+    "STAR, three samples": (
+        "star",
+        tsv("→a→b→c", "N_unmapped→9→8→7", "g1→7→1→6", "g2→2→4→5"),
+        (["a", "b", "c"], ["g1", "g2"], [[7, 2], [1, 4], [6, 5]]),
+    ),
     "salmon": ("salmon", SALMON, GENES),
     "kallisto": (
         "kallisto",
@@ -182,6 +193,7 @@ REPORTS = {
     ),
     "name and count": ("counts", "name,count\ng1,7\ng2,2.5\n", GENES),
     "name and count, no header": ("counts", "g1 7\ng2 2.5\n", GENES),
+    "name and count, from R": ("counts", '"","Var1","Freq"\n"1","g1",7\n"2","g2",2.5\n', GENES),
     "count and name": ("counts", tsv("7→g1", "2.5→g2"), GENES),
     "name and count, with a sum": ("counts", tsv("g1→7", "g2→2.5", "Total→9.5"), GENES),
     "numbered names": ("counts", "taxon_id,reads\n562,7\n9606,2\n", (["s1"], ["562", "9606"], [[7, 2]])),
@@ -291,6 +303,7 @@ def test_an_empty_sample_is_an_error_or_skipped_on_request(empty, other, saved):
         (KRAKEN, {"rank": "family"}, "ranks are 'genus', 'species', 'strain'"),
         (KRAKEN.replace("\t90\t", "\tx\t"), {}, r"Line 4, column 2 \('reads'\)"),
         (KRAKEN + " 1.00\t2\t2\tS\n", {}, "Line 7, column 6"),
+        (tsv("C→read1→11", "U→read2→0", "C→read3→13"), {}, "result for each read"),
         (SALMON, {"column": "FPKM"}, "no column 'FPKM'"),
         (SALMON, {"format": "kraken"}, "not those of the format kraken"),
         ("taxon,reads,percent\noak,3,75\nash,1,25\n", {}, "report of one sample.*--column.*--items rows"),

@@ -40,6 +40,30 @@ def test_a_total_is_left_out_only_if_it_is_the_sum_of_the_others(way, seen):
     assert corpus.matrix.shape == (3, 3) and " ".join(corpus.notes).count("not found to be their sum") == 2
 
 
+@pytest.mark.parametrize("way", READERS)
+def test_a_long_table_loses_its_totals_too(way, seen):
+    rows = {"p": (2, 7, 9), "q": (4, 1, 5), "Total": (6, 8, 14)}
+    lines = (
+        f"{id},{tree},{n}\n" for id, row in rows.items() for tree, n in zip(["oak", "ash", "total"], row, strict=True)
+    )
+    assert seen(READERS[way]("plot,tree,n\n" + "".join(lines))) == TREES
+
+
+@pytest.mark.parametrize(
+    ("text", "told", "options"),
+    [
+        ("gene_id,p,q\nActb,1,2\nCd4,3,1\n", "--items columns", {"items": "rows"}),
+        (",p,q\nOTU_1,1,2\nOTU_2,3,1\n", "--items columns", {"items": "rows"}),
+        ("".join(f"{row * 37 % 101},5\n" for row in range(12)), "--input-format counts", {"names": False}),
+        (f"id,{','.join(f'OTU{i}' for i in range(9))},crp\np{',1' * 10}\n", "'crp'", {"keep_columns": ["crp"]}),
+    ],
+)
+def test_a_table_that_is_probably_meant_otherwise_gets_a_warning(text, told, options, saved):
+    with pytest.warns(UserWarning, match=told):
+        read(saved(text))
+    assert read(saved(text), **options).notes == ()
+
+
 def test_a_total_below_many_chunks_is_found(saved, small_chunks):
     text = "id,a,b\n" + "".join(f"r{row},{row},2\n" for row in range(200)) + f"TOTAL,{sum(range(200))},400\n"
     assert sum(map(len, read_blocks(saved(text), 30))) == 200

@@ -43,7 +43,11 @@ def _facts(summary: "Summary") -> Iterator[str]:
     from infoindex.support.messages import listed
 
     def first(names: list[Any], count: int, are_named: bool) -> str:
-        return f"{listed(names[:3])}{', ...' * (count > 3)}" if are_named else "without names"
+        return (
+            f"{listed([_short(name, 32) for name in names[:3]])}{', ...' * (count > 3)}"
+            if are_named
+            else "without names"
+        )
 
     items = output.counted(summary.items, summary.noun.removesuffix("s"))
     share = summary.nonzero / (summary.items * summary.features)
@@ -68,7 +72,7 @@ def _corner(summary: "Summary") -> Iterator[str]:
     return output.table(["", *headings], rows, right=headings)
 
 
-def _short(name: object) -> str:
+def _short(name: object, width: int = _NAME_WIDTH) -> str:
     """Names such as lineages and paths differ at their ends."""
     text = str(name)
-    return text if len(text) <= _NAME_WIDTH else f"{text[:5]}...{text[8 - _NAME_WIDTH :]}"
+    return text if len(text) <= width else f"{text[:5]}...{text[8 - width :]}"

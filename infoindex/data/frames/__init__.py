@@ -2,7 +2,6 @@
 
 import sys
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from infoindex.data.frames.labels import labels_among
 from infoindex.data.frames.roles import SAMPLE_ROWS, as_text, assemble, assign_roles
 from infoindex.data.frames.totals import may_have_totals, without_totals
 from infoindex.data.metadata import Metadata
-from infoindex.data.metadata.column import Column
 from infoindex.errors import InputError
 
 _KINDS = {"i": "integer", "u": "integer", "b": "real", "f": "real", "O": "text", "S": "text", "U": "text"}
@@ -46,7 +44,7 @@ def _is(data: Any, package: str, *classes: str) -> bool:
 
 
 def _without_sums(corpus: Corpus) -> Corpus:
-    """Leaves out a row or column of totals. Sparse frames and long tables have none."""
+    """Leaves out a row or column of totals. A long table has lost its own already."""
     if not isinstance(corpus.matrix, np.ndarray) or not may_have_totals(corpus.ids, corpus.features):
         return corpus
     notes = list(corpus.notes)

@@ -19,6 +19,7 @@ _LINEAGE = re.compile(r"(?:^|[;|] ?)(?:[a-z]|D_\d+)__")  # k__Bacteria;p__Firmic
 _UNASSIGNED = re.compile(r"(?i)(unassigned|unclassified|unknown|others?)(;.*)?")
 _SERIAL = re.compile(r"(\D+)\d[\d._]*|[0-9a-f]{32}|[ACGT]{3,}|\d+")  # OTU17, an MD5 hash, a sequence or a number
 _MANY = 30  # columns; so many are not all covariates, and are a vocabulary if they are lower-case words
+_SHORTEST_SERIES = 8
 EDGE = 15  # covariates are looked for among this many columns at each end
 
 
@@ -57,6 +58,20 @@ def _outside_lineages(headings: Sequence[str]) -> list[int] | None:
     ends = [*range(lineages[0]), *range(lineages[-1] + 1, len(headings))]
     outside = [i for i in ends if not _UNASSIGNED.fullmatch(headings[i])]
     return outside if len(lineages) > len(outside) or _LINEAGE.search(headings[lineages[0]]) else None
+
+
+def outside_series(headings: Sequence[str]) -> list[str]:
+    """The few headings that break the pattern of a long series.
+
+    >>> outside_series([*(f"OTU{number}" for number in range(20)), "Others", "crp"])
+    ['crp']
+    """
+    ends = dict.fromkeys((*headings[:EDGE], *headings[-EDGE:]))
+    odd = [name for name in ends if not _SERIAL.fullmatch(name) and not _UNASSIGNED.fullmatch(name)]
+    if not odd or len(odd) > len(ends) / 2:
+        return []
+    series = [name for name in ends if name not in odd and not _UNASSIGNED.fullmatch(name)]
+    return odd if len(series) >= _SHORTEST_SERIES and _is_series(series) else []
 
 
 def _is_series(headings: Sequence[str]) -> bool:

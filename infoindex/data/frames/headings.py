@@ -23,9 +23,11 @@ STATISTIC = re.compile(
 )
 # What the rows of a table are when it has its samples in columns.
 FEATURE_ROWS = re.compile(
-    r"(?i)(genes?|transcript|ensembl([ _.]gene)?|feature|otus?|asvs?|taxon|taxa|taxonomy|clade)"
-    r"([ _.]?(id|name|symbol))?"
+    r"(?i)(genes?|transcript|ensembl([ _.]gene)?|feature|otus?|asvs?|taxon|taxa|taxonomy|clade"
+    r"|pathway|mutation[ _.]?type)([ _.]?(id|name|symbol))?"
 )
+# Names that genes and taxa have, and samples do not.
+FEATURE_NAME = re.compile(r"ENS[A-Z]*[GT]\d{11}|(?i:z?otu|asv)_?\d+$|[kd]__\w")
 # Columns that give each feature a readable label, the best first.
 LABELS = (
     re.compile(r"(?i)taxonomy|(consensus[ _]?)?lineage|taxon"),

@@ -1,11 +1,13 @@
 """Long tables: one row for each (item, feature, count)."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.totals import without_sparse_totals
 from infoindex.data.sparse import from_entries
 
 
@@ -33,7 +35,8 @@ def pivot(batches: Iterable[Batch]) -> Corpus:
     notes = ["Read as a long table of item, feature and count."]
     if matrix.nnz < len(counts):
         notes.append(f"Rows that repeat an item and a feature are summed: {len(counts) - matrix.nnz:,} of them.")
-    return Corpus(matrix, list(items), [str(name) for name in features], notes=tuple(notes))
+    corpus = without_sparse_totals(Corpus(matrix, list(items), [str(name) for name in features]), notes.append)
+    return replace(corpus, notes=tuple(notes))
 
 
 def _numbered(names: Sequence[Any], numbers: dict[Any, int]) -> np.ndarray:

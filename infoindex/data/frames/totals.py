@@ -45,6 +45,24 @@ def without_totals(pieces: Iterable[Corpus], note: Note) -> Iterator[Corpus]:
             yield piece
 
 
+def without_sparse_totals(corpus: Corpus, note: Note) -> Corpus:
+    """A long table's corpus without a feature or an item that is named as a total and is the sum of the others."""
+    for axis, names in ((1, corpus.features or []), (0, corpus.ids or [])):
+        named = [place for place, name in enumerate(names) if isinstance(name, str) and TOTAL.fullmatch(name)]
+        for place in named if len(names) > 2 else ():
+            stated = (corpus.matrix[:, [place]] if axis else corpus.matrix[[place]]).toarray().ravel()
+            is_sum = _is_sum(stated, corpus.matrix.sum(axis=axis) - stated)
+            _note_total(str(names[place]), "feature" if axis else "item", is_sum, note)
+            if is_sum:
+                kept = np.delete(np.arange(len(names)), place)
+                if axis:
+                    corpus = replace(corpus, matrix=corpus.matrix[:, kept], features=[str(names[i]) for i in kept])
+                else:
+                    corpus = selected(corpus, kept)
+                break
+    return corpus
+
+
 def may_have_totals(ids: Sequence[Any] | None, features: Sequence[str] | None) -> bool:
     """Whether any of these names is one that `without_totals` would look at."""
     in_rows = ids is not None and (bool(_total_rows(ids)) or not BOOKKEEPING.isdisjoint(ids))

@@ -18,6 +18,7 @@ from infoindex.readers.reports.layouts import chosen_column
 from infoindex.readers.reports.samples import as_samples, sample_name
 from infoindex.readers.source import Source
 from infoindex.readers.tables import cells, parser
+from infoindex.readers.tables.cells import Row
 from infoindex.readers.tables.columns import Columns
 from infoindex.readers.tables.header import find_start
 from infoindex.readers.tables.layout import Layout, find_headings
@@ -39,6 +40,8 @@ def is_uniq(source: Source, options: Options) -> bool:
         return False
     names = [(match[2] or "").split() for match in found]
     widths = [w for w in _UNIQ_WIDTHS if all(match.end(1) == max(w, len(match[1])) for match in found)]
+    if len(found) > 2 and [int(match[1]) for match in found] == list(range(1, len(found) + 1)):
+        return False  # numbered lines
     if not widths or all((match[2] or "").startswith(" ") for match in found):
         return False
     if all(name and all(map(is_number, name)) for name in names):  # it could be a table of numbers in fixed columns
@@ -75,6 +78,8 @@ def is_counts(source: Source, options: Options) -> bool:
     rows = [row for row in cells.sample(source, options).rows if not row.is_title]
     if any(options.remembered("column") in row.cells for row in cells.sample(source, options).rows[:10]):
         return True
+    if _has_row_numbers(rows):
+        rows = [row._replace(cells=row.cells[-2:]) for row in rows]
     data = [row.cells for row in rows if any(map(is_number, row.cells))]
     if not data or 10 * sum(len(found) != 2 for found in data) > len(data) or options.skip_columns:
         return False
@@ -88,11 +93,19 @@ def is_counts(source: Source, options: Options) -> bool:
     return any(2 * sum(is_word(pair[column]) for pair in pairs) > len(pairs) for column in (0, 1))
 
 
+def _has_row_numbers(rows: list[Row]) -> bool:
+    """Whether R or pandas has put its unnamed numbering before two columns."""
+    is_headed = bool(rows) and len(rows[0].cells) > 1 and rows[0].cells[:-2] in ([], [""])
+    return is_headed and all(len(row.cells) == 3 and row.cells[0].isdigit() for row in rows[1:]) and len(rows) > 1
+
+
 def parse_counts(source: Source, options: Options) -> Pieces:
     sample = cells.sample(source, options)
     top = find_start(sample, source, options)
     headings, width = find_headings(top, source, options)
     columns = Columns(top.body, headings, width, options)
+    if len(columns.kept) > 2 and columns.is_row_number(columns.kept[0]):
+        del columns.kept[0]
     texts = [column for column in columns.kept if columns.is_text(column, 0.5)]
     value = chosen_column(headings or (), options)
     if value is None:

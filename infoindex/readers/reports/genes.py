@@ -48,12 +48,17 @@ def recognise(name: str, source: Source, options: Options) -> bool:
         return match.layout.format == name
     if name == "humann":
         return _is_humann(source, options)
+    if name == "star":  # several samples side by side
+        return any(row.cells[0] == "N_unmapped" for row in cells.first_rows(source, options).rows[:3])
     return name == "htseq" and _HTSEQ_END.search(source.tail) is not None
 
 
 @cached
 def _match(source: Source, options: Options) -> Match | None:
-    return layouts.find(LAYOUTS, source, options)
+    match = layouts.find(LAYOUTS, source, options)
+    # A table of three samples has the shape of one STAR file, but a header, and three numbers of unmapped reads.
+    is_merged = match and match.layout.headings and match.titles and len(set(match.body[0].cells[1:])) > 1
+    return None if is_merged else match
 
 
 def _is_humann(source: Source, options: Options) -> bool:
@@ -69,10 +74,10 @@ def _is_sample_heading(heading: str, corner: str) -> bool:
 
 
 def parse(name: str, source: Source, options: Options) -> Pieces:
-    if name in ("humann", "htseq"):  # any number of samples, under any headings
-        report = layouts.read_any_table(source, options)
-    elif match := _match(source, options):
+    if match := _match(source, options):
         report = layouts.read_report(match, source, options)
+    elif name in ("humann", "htseq", "star"):  # any number of samples, under any headings
+        report = layouts.read_any_table(source, options)
     else:
         raise layouts.not_found(options)
     if name == "humann":

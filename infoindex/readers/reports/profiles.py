@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import compress, count
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.counting import RANKS
 from infoindex.data.frames.labels import as_labels
 from infoindex.errors import InputError
+from infoindex.readers import decoding
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.reports import layouts, ranks
@@ -19,11 +21,11 @@ from infoindex.readers.reports.layouts import OTHER_COLUMNS, Match, Report, Repo
 from infoindex.readers.reports.ranks import Taxa
 from infoindex.readers.reports.samples import as_samples, record_left_out, sample_name, sample_names
 from infoindex.readers.source import Source, cached
-from infoindex.readers.stacking import Stack
+from infoindex.readers.stacking import stacked
 from infoindex.readers.tables import cells
 from infoindex.support.messages import flag, listed
 
-_NUMBER = r"\d[\d.,' \xa0]*(?:[eE][-+]?\d+)?%?\t"
+_NUMBER = r"(?:\d[\d.,' \xa0]*(?:[eE][-+]?\d+)?%?|-?nan)\t"
 _RANK_TAXID_NAME = r"(?:[URDKPCOFGS]\d*|-)\t\d+\t."
 _kraken = partial(ReportLayout, "kraken", name="name", value="reads", rank="rank", taxid="taxid", nested=True)
 _bracken = partial(ReportLayout, "bracken", name="name", rank="taxonomy_lvl", taxid="taxonomy_id")
@@ -61,6 +63,7 @@ LAYOUTS = (
     _motus(r"consensus_taxonomy", name="consensus_taxonomy"),
     _motus(r"mOTU\t(consensus_)?taxonomy", name="mOTU", lineage="(consensus_)?taxonomy"),
     _motus(r"mOTUs2_clade", name="mOTUs2_clade", lineage="mOTUs2_clade"),
+    ReportLayout("cami", r"@@TAXID\tRANK\tTAXPATH\tTAXPATHSN", "TAXPATHSN", "PERCENTAGE", "RANK", nested=True),
 )
 FORMATS = tuple(dict.fromkeys(layout.format for layout in LAYOUTS))
 
@@ -68,6 +71,7 @@ _UNCLASSIFIED = frozenset(("unclassified", "UNCLASSIFIED", "UNKNOWN", "unassigne
 _KAIJU_REST = re.compile(r"(?:cannot be assigned to|belong to) a (?:\(non-viral\) )?(\w+)")  # its rows for no taxon
 _MOTUS_RANK = re.compile(r"calc_motu \S+ -k (\w+)")
 _CLADE = re.compile(r"(?:^|[|;])[kdpcofgst]__?[^|;]*$")
+_CLASSIFIED_READ = re.compile(r"C\t[^\t]*[^\d\t.][^\t]*\t(?:\d+|.*\(taxid \d+\))(?:\t|$)|U\t[^\t]+\t(?:0|unclassified)")
 _NO_SAMPLE_NAME = ("relative_abundance", "metaphlan_analysis", "metaphlan2_analysis")
 
 
@@ -98,16 +102,24 @@ def _has_lineages(source: Source, options: Options) -> bool:
     return bool(clades) and (headed or any(name.startswith(("k_", "d_")) and "|" in name for name in clades))
 
 
+def refuse_list_of_reads(source: Source, options: Options) -> None:
+    """Kraken and Kaiju also write a line for each read, whose taxon number would pass for a count."""
+    lines = decoding.first_lines(source, options)
+    if len(lines) > 1 and all(map(_CLASSIFIED_READ.match, lines)) and len({line[0] for line in lines}) < len(lines):
+        raise InputError(
+            "It lists a classifier's result for each read, and holds no counts. Give the sample's report instead, as "
+            "`kraken2 --report` or `kaiju2table` writes it."
+        )
+
+
 def parse(source: Source, options: Options) -> Pieces:
     match = _match(source, options)
     if match is None and options.format not in (None, "metaphlan"):
         raise layouts.not_found(options)
     layout = match.layout if match else _metaphlan("")
     report = layouts.read_report(match, source, options) if match else layouts.read_any_table(source, options)
-    stack = Stack()
-    for part in _by_sample(report, layout, source):
-        stack.append(_at_rank(part, layout, source, options))
-    yield replace(stack.corpus(), counting=options.report_counting())
+    parts = [_at_rank(part, layout, source, options) for part in _by_sample(report, layout, source)]
+    yield replace(stacked(parts), counting=options.report_counting())
 
 
 def _by_sample(report: Report, layout: ReportLayout, source: Source) -> Iterator[Report]:
@@ -135,6 +147,8 @@ def _taken(report: Report, rows: list[int]) -> Report:
 
 def _without(report: Report, rows: list[int]) -> Report:
     """The report without a few of its rows."""
+    if not rows:
+        return report
     names, texts = report.names.copy(), {heading: column.copy() for heading, column in report.texts.items()}
     for column in (names, *texts.values()):
         for row in reversed(rows):
@@ -143,7 +157,7 @@ def _without(report: Report, rows: list[int]) -> Report:
 
 
 def _at_rank(report: Report, layout: ReportLayout, source: Source, options: Options) -> Corpus:
-    unplaced = [row for row, name in enumerate(report.names) if name in _UNCLASSIFIED]
+    unplaced = list(compress(count(), map(_UNCLASSIFIED.__contains__, report.names)))
     unclassified = report.matrix[unplaced].sum(axis=0)
     report = _without(report, unplaced)
     wanted = options.rank or options.remembered("rank")

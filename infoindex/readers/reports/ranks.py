@@ -50,7 +50,10 @@ def by_rank_column(
         classified = matrix.sum(axis=0)
     else:
         rows = _outermost(rows, indented)
-        classified = np.maximum(matrix.max(axis=0, initial=0), matrix[rows].sum(axis=0))  # the root, if it is listed
+        domains = matrix[ranks == RANKS.index("domain")].sum(axis=0)
+        classified = np.maximum(
+            matrix.max(axis=0, initial=0), domains
+        )  # the largest row is the root, if that is listed
     return Taxa(rank, present, [names[row] for row in rows.tolist()], matrix[rows], classified, rows.tolist())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
-from infoindex.readers.source import Source, plain_name
+from infoindex.readers.source import LeftOut, Source, plain_name
 from infoindex.support.messages import WARNING, flag
 
 # Tools give these names to the output of every sample, so only the folder tells the samples apart.
@@ -56,24 +56,25 @@ def as_samples(
 
 def record_left_out(what: str, part: np.ndarray, whole: np.ndarray, samples: list[str] | None, source: Source) -> None:
     """Remembers that `part` of the `whole` of each sample was left out. `what` describes it."""
-    shares = np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0).tolist()
-    names = samples or [f"column {column + 1}" for column in range(len(shares))]
-    source.left_out.setdefault(what, []).extend(zip(names, shares, strict=True))
+    names = samples or [f"column {column + 1}" for column in range(len(part))]
+    source.left_out.setdefault(what, []).extend(zip(names, part.tolist(), whole.tolist(), strict=True))
 
 
-def note_left_out(left_out: Mapping[str, Sequence[tuple[str, float]]], source: Source) -> None:
+def note_left_out(left_out: Mapping[str, Sequence[LeftOut]], source: Source) -> None:
     """Writes one note for each kind of count that was left out, with the samples that lost most.
 
     Of thousands of samples, it lists only the first few and gives the median of the others.
     """
-    for what, shares in left_out.items():
-        worst = sorted((pair for pair in shares if pair[1] > 0), key=lambda pair: -pair[1])
+    for what, losses in left_out.items():
+        worst = sorted(((part / whole, part, name) for name, part, whole in losses if 0 < part <= whole), reverse=True)
         if not worst:
             continue
-        told = ", ".join(f"{_percent(share)} in {name!r:.60}" for name, share in worst[:_MOST_LISTED])
-        if rest := [share for _, share in worst[_MOST_LISTED:]]:
+        told = ", ".join(f"{_percent(share)} in {name!r:.60}" for share, _, name in worst[:_MOST_LISTED])
+        if len(losses) == 1 and worst[0][1].is_integer():
+            told += f" ({worst[0][1]:,.0f} of {losses[0][2]:,.10g})"
+        if rest := [share for share, _, _ in worst[_MOST_LISTED:]]:
             told += f", and a median of {_percent(median(rest))} in {len(rest):,} more"
-        source.note(f"{WARNING * (worst[0][1] >= _LARGE_SHARE)}Left out {what}: {told}.")
+        source.note(f"{WARNING * (worst[0][0] >= _LARGE_SHARE)}Left out {what}: {told}.")
 
 
 def _percent(share: float) -> str:

@@ -57,7 +57,8 @@ def find_start(sample: Sample, source: Source, options: Options) -> TableStart:
     if not below:
         raise InputError(f"It has a header and no rows. If that line is data, give {flag('header', False)}.")
     if header is not None:
-        doubtful = not is_name_heading(header.cells[0]) if header.is_comment else not _is_wordy(header, shape)
+        is_corner = is_name_heading(header.cells[0]) or options.items == "columns"
+        doubtful = not is_corner if header.is_comment else not _is_wordy(header, shape)
         if doubtful and options.header is None:
             source.note(f"Line {header.line:,} is read as the header. If it is none, give {flag('header', False)}.")
         header = header._replace(cells=[header.cells[0].lstrip("#").strip(), *header.cells[1:]])

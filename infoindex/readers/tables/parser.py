@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.frames.headings import FEATURE_ROWS, STATISTIC
+from infoindex.data.frames.covariates import outside_series
+from infoindex.data.frames.headings import FEATURE_NAME, FEATURE_ROWS, STATISTIC
 from infoindex.data.frames.long import Batch, pivot
-from infoindex.data.frames.totals import BOOKKEEPING, without_totals
+from infoindex.data.frames.totals import BOOKKEEPING, TOTAL, without_totals
 from infoindex.data.metadata import Metadata
 from infoindex.data.metadata.cells import parse_column
 from infoindex.data.metadata.column import as_text
@@ -35,7 +36,13 @@ def parse(source: Source, options: Options) -> Pieces:
         yield table
     else:
         if options.items is None and options.format is None:
-            _check_that_rows_are_items(layout, source)
+            _check_that_rows_are_items(layout, source, options)
+        odd = [name for name in outside_series(layout.features or ()) if not TOTAL.fullmatch(name)]
+        if odd := [name for name in odd if name not in options.keep_columns]:
+            source.note(
+                f"{WARNING}Columns that are not named like the others are read as features too: {listed(odd)}. Give "
+                f"{flag('skip_columns', 'HEADING')} for metadata, or {flag('keep_columns', 'HEADING')} to silence this."
+            )
         count = 0
         for piece in _pieces(source, options, layout, refuse_bookkeeping=options.items is None):
             count += len(piece)
@@ -119,21 +126,29 @@ def _long_table(source: Source, options: Options, layout: Layout) -> Corpus:
     return corpus
 
 
-def _check_that_rows_are_items(layout: Layout, source: Source) -> None:
-    """Looks at the headings for signs that each row is a taxon or a gene."""
-    headings = layout.features
+def _check_that_rows_are_items(layout: Layout, source: Source, options: Options) -> None:
+    """Looks at the headings and the first names for signs that each row is a taxon or a gene."""
+    headings, rows = layout.features, cells.sample(source, options).rows
+    firsts = [row.cells[0] for row in rows if row.line >= layout.start]
+    may_be_names = len(set(firsts)) == len(firsts) >= 10 and all(map(str.isdigit, firsts))
+    if layout.width == len(layout.values) == 2 and may_be_names and options.names is None:
+        source.note(
+            f"{WARNING}Each row is read as an item with two features. If the first column numbers the features of one "
+            f"sample, give {flag('format', 'counts')}; if not, {flag('names', False)} silences this."
+        )
     if headings is None or not layout.labels:
         return
     statistics = {heading: match[1].lower() for heading in headings if (match := STATISTIC.fullmatch(heading))}
-    if len(set(statistics.values())) > 1 and 2 * len(statistics) >= len(headings):
+    if len(set(statistics.values())) > 1 and 3 * len(statistics) >= len(headings):
         raise InputError(
             f"It looks like the report of one sample, because {listed(list(statistics))} are different statistics. "
             f"Choose the column to read as that sample with {flag('column', 'HEADING')}. If the rows are the items, "
             f"give {flag('items', 'rows')}."
         )
-    if FEATURE_ROWS.fullmatch(corner := layout.name(layout.labels[0])):
+    name = rows[-1].cell(layout.labels[0])
+    if FEATURE_ROWS.fullmatch(layout.name(layout.labels[0])) or FEATURE_NAME.match(name):
         source.note(
-            f"{WARNING}Each row, named in {corner!r}, is read as an item. If the columns are the items, as samples "
+            f"{WARNING}Each row, such as {name[:60]!r}, is read as an item. If the columns are the items, as samples "
             f"usually are, give {flag('items', 'columns')}; if not, {flag('items', 'rows')} silences this."
         )
 
