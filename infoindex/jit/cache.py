@@ -7,12 +7,16 @@ and it depends on the source's path and time stamp, which change when an install
 
 import os
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache as remembered
 from pathlib import Path
 
 from infoindex.jit.fingerprint import fingerprint
 from infoindex.jit.lazy import Kernel
+
+CANNOT_CACHE = "infoindex cannot cache its compiled code"  # how each warning of that begins
 
 
 def folders() -> list[Path]:
@@ -59,6 +63,12 @@ def write(kernel: Kernel, variant: str, data: bytes) -> None:
         try:
             unfinished.write_bytes(data)
             unfinished.replace(folder / f"{_stem(kernel)}-{variant}.pickle")
-        except OSError:  # a full disk costs only the cache
+        except OSError as error:  # a full disk costs only the cache
             with suppress(OSError):
                 unfinished.unlink()
+            _warn_once(f"{CANNOT_CACHE} in {folder}: {error.strerror}. Free some space, or set NUMBA_CACHE_DIR.")
+
+
+@remembered
+def _warn_once(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
