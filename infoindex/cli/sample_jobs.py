@@ -3,7 +3,8 @@
 A kernel is compiled for the types that it is called with. Those depend on whether rows are dense or sparse, on whether
 the divergence keeps them in float32 or float64, and on the length of a graph's codes. They do not depend on sizes.
 
-Run as a module, this does the job that is named. `python -m benchmarks.first_run compile` checks that none is missing.
+Run as a module, this does the job that is named. After adding a kernel, check that some job reaches it, with
+`python -m benchmarks.first_run compile`.
 """
 
 import pickle
@@ -70,7 +71,7 @@ def _matrices() -> None:
                 pairwise(table, divergence=divergence.name, dtype=dtype)
 
 
-def _the_rest() -> None:
+def _inputs_projections_and_shards() -> None:
     for dtype in np.float32, np.float64:
         table = _table(False).astype(dtype)
         read_only = np.broadcast_to(table, table.shape)  # like a memory map, or the values of a frame
@@ -84,6 +85,9 @@ def _the_rest() -> None:
             embedding.transform(table)
         with tempfile.TemporaryDirectory() as folder:
             Index.build_shards(table, folder, _COUNT // 3, partition="clusters").search(table[:3])
+
+
+def _streams() -> None:
     words = list(map(str, range(_COUNT)))
     Comparison(size=64).update(words, words[::2]).estimate()
     Monitor(dict.fromkeys(words, 1), size=64).update(words).estimate()
@@ -96,7 +100,8 @@ JOBS: dict[str, Callable[[], None]] = {
     "dense float64": partial(_indexes, "kl", is_sparse=False),
     "sparse float64": partial(_indexes, "kl", is_sparse=True),
     "matrices": _matrices,
-    "the rest": _the_rest,
+    "inputs, projections and shards": _inputs_projections_and_shards,
+    "streams": _streams,
 }
 
 if __name__ == "__main__":
