@@ -26,6 +26,7 @@ from infoindex.cli.commands import (
     inspect,
     label,
     matrix,
+    precompile,
     query,
     reduce,
 )
@@ -57,6 +58,7 @@ COMMAND_GROUPS: dict[str, list[Callable[..., None]]] = {
     "Try and set up": [
         demo.demo,
         bench.bench,
+        precompile.compile,
     ],
 }
 COMMANDS = [command for group in COMMAND_GROUPS.values() for command in group]
