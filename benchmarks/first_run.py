@@ -34,7 +34,6 @@ SMALL_JOBS = {
 NEWER_SMALL_JOBS = {  # version 0.1.0 lacks these
     "build with metadata": "-m infoindex build samples.tsv -o labelled.h5 --metadata sites.tsv",
     "label": "-m infoindex label labelled.h5 --by site",
-    "matrix": "-m infoindex matrix samples.tsv -o matrix.tsv",
     "inspect": "-m infoindex inspect samples.tsv",
 }
 DENSE_JOBS = "-m infoindex build rows.npy -o rows.h5", "-m infoindex query rows.h5 queries.npy"
@@ -124,7 +123,7 @@ def ordinary_jobs(folder: Path, corpora: list[str]) -> list[str]:
             jobs += [f"build {rows} -o index.h5 --divergence {name}", "graph index.h5 --among some.txt"]
             jobs += [f"matrix {rows} -o matrix.npy --divergence {name}"]
         jobs += [f"build {rows} -o index.h5 --method hnsw", f"query index.h5 {rows}", f"add index.h5 {rows}"]
-        jobs += ["remove index.h5 1 2 3", f"reduce {rows} -o reduced.npy --force"]
+        jobs += ["remove index.h5 1 2 3", f"reduce {rows} -o reduced.npy"]
         jobs += [f"build {rows} -o {rows}.shards --shard-size 2000 --partition clusters", f"graph {rows}.shards"]
     return jobs
 
