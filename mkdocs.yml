@@ -16,6 +16,7 @@ nav:
       - cli.md
       - examples.md
       - formats.md
+      - metadata.md
       - shards.md
       - streams.md
   - Reference:
