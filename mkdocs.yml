@@ -17,6 +17,7 @@ nav:
       - examples.md
       - formats.md
       - metadata.md
+      - matrices.md
       - shards.md
       - streams.md
   - Reference:
