@@ -66,6 +66,13 @@ def builds_and_changes():
     assert np.isclose(sum(part.contribution for part in index.explain(query, 0)), index.search(query, among=0)[1])
 
 
+def matrices():
+    """Rows of both kinds of features, in tiles of uneven sizes, with a duplicate to compute again."""
+    rows = np.hstack((DENSE[:, :9], SPARSE.toarray()))[np.arange(259) % 258]
+    values, wanted = infoindex.pairwise(rows, condensed=True), infoindex.pairwise(rows[:1], rows[1:])[0]
+    np.testing.assert_allclose(values[:258], wanted, rtol=1e-11)
+
+
 def forgeries():
     import forgery
 
@@ -93,5 +100,6 @@ if __name__ == "__main__":
     assert "hnswlib" not in sys.modules, "Opening or searching imported hnswlib."
     if everything:
         builds_and_changes()
+        matrices()
         forgeries()
     (folder / f"{INSTRUCTIONS}.pickle").write_bytes(pickle.dumps(found))

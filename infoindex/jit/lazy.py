@@ -58,14 +58,7 @@ class Kernel(Function):
         return _compiler.address(self, signature)
 
 
-class Step(Function):
-    def __call__(self, *arguments: Any) -> Any:
-        """Runs the source in Python. As in a kernel, an overflow or a division by zero passes in silence."""
-        with np.errstate(all="ignore"):
-            return self.source(*arguments)
-
-
-class Intrinsic(Function):
+class _AlsoOnArrays(Function):
     _on_arrays: Callable[..., Any] | None = None
 
     def on_arrays(self, equivalent: Callable[..., Any]) -> Callable[..., Any]:
@@ -73,6 +66,15 @@ class Intrinsic(Function):
         self._on_arrays = equivalent
         return equivalent
 
+
+class Step(_AlsoOnArrays):
+    def __call__(self, *arguments: Any) -> Any:
+        """Runs the source in Python. As in a kernel, an overflow or a division by zero passes in silence."""
+        with np.errstate(all="ignore"):
+            return (self._on_arrays or self.source)(*arguments)
+
+
+class Intrinsic(_AlsoOnArrays):
     def __call__(self, *arguments: Any) -> Any:
         return (self._on_arrays or super().__call__)(*arguments)
 

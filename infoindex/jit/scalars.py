@@ -113,6 +113,9 @@ def quick_log2(x: float) -> float:
     return exponent + s * ((2.885390081777927 + z * 0.9617966939243265) + (z * z) * series)
 
 
+quick_log2.on_arrays(np.log2)
+
+
 @formula
 def artanh_rest(s: float) -> float:
     """artanh(s) - s = s³/3 + s⁵/5 + …, in full precision for |s| ≤ 0.18."""

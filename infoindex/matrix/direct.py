@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from infoindex.data.rows import Rows, take
+from infoindex.data.rows import Rows, entries_per_row, take
 from infoindex.divergences.exact import Queries, exact, queries_for
 from infoindex.divergences.on_arrays import exact_pairs
 from infoindex.divergences.space import Space
 from infoindex.jit import kernel
-from infoindex.matrix.tile import Tile, first_column
+from infoindex.matrix.tile import Tile, cells, first_column
+
+NUMPY_SECONDS = 5e-8  # for each term
+_MERGING = 4  # an entry of a sparse row costs as much as this many terms of dense rows
 
 
 @kernel
@@ -26,8 +29,12 @@ def fill(space: Space, left: Rows, right: Rows, tile: Tile, only_missing: bool =
         fill_rows(queries, np.arange(left.shape[0]) if which is None else which, right, tile, only_missing)
 
 
-def fill_in_numpy(space: Space, left: Rows, right: Rows, tile: Tile) -> None:
+def fill_in_numpy(space: Space, left: Rows, right: Rows, tile: Tile, only_missing: bool = False) -> None:
     """What `fill` does, for a job too small to wait for Numba."""
-    firsts = first_column(tile, np.arange(len(tile.starts)))
-    rows, columns = np.nonzero(np.arange(tile.width) >= firsts[:, None])
-    tile.out[tile.starts[rows] + columns] = exact_pairs(space, left, rows, right, columns)
+    rows, columns, places = cells(tile)
+    wanted = np.isnan(tile.out[places]) if only_missing else slice(None)
+    tile.out[places[wanted]] = exact_pairs(space, left, rows[wanted], right, columns[wanted])
+
+
+def terms_per_pair(left: Rows, right: Rows) -> float:
+    return max(entries_per_row(left), entries_per_row(right)) * (1 if isinstance(right, np.ndarray) else _MERGING)

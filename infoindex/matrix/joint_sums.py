@@ -1,12 +1,15 @@
-"""The inner loops of a matrix, which add up the joint parts of a tile. Each is compiled for one `Expansion.joint`."""
+"""The inner loops of a matrix, which add up the joint parts of a tile.
+
+Each kernel is compiled for one `Expansion.joint`. A small job evaluates the same formula on NumPy's arrays.
+"""
 
 from functools import cache
 
 import numpy as np
 
-from infoindex.jit import Compiled, lean_kernel
+from infoindex.jit import Compiled, kernel, lean_kernel
 from infoindex.jit.lazy import Kernel
-from infoindex.matrix.prepared import GROUP, Postings
+from infoindex.matrix.prepared import CHUNK, GROUP, Postings
 
 # Features at a time. Four rows of so many stay in the first-level cache, and their sums gather little rounding error.
 _RUN = 512
@@ -35,9 +38,9 @@ def over_common_features(joint: Compiled, number: type[np.floating]) -> Kernel:
 
 @cache
 def over_rare_features(joint: Compiled) -> Kernel:
-    def add_rare(left: Postings, right: Postings, is_triangle: bool, parts: np.ndarray, sums: np.ndarray) -> None:
-        """For each feature that both sides hold, visits the pairs of its two lists. `parts` is working space."""
-        theirs = 0
+    def add_rare(left: Postings, right: Postings, is_triangle: bool, sums: np.ndarray) -> None:
+        """For each feature that both sides hold, visits the pairs of its two lists."""
+        parts, theirs = np.empty(sums.shape[1]), 0
         for ours in range(len(left.features)):
             while theirs < len(right.features) and right.features[theirs] < left.features[ours]:
                 theirs += 1
@@ -53,4 +56,29 @@ def over_rare_features(joint: Compiled) -> Kernel:
                 for step in range(count):
                     sums[row, right.rows[np.uint64(first + step)]] += parts[step]
 
-    return lean_kernel(add_rare)
+    return kernel(add_rare)
+
+
+def add_common_in_numpy(
+    joint: Compiled, left: np.ndarray, right: np.ndarray, is_triangle: bool, sums: np.ndarray
+) -> None:
+    across = min(len(right), 1 + CHUNK // left.shape[1])
+    down = 1 + CHUNK // (left.shape[1] * across + 1)
+    for i in range(0, len(left), down):
+        for j in range(i if is_triangle else 0, len(right), across):
+            sums[i : i + down, j : j + across] += joint(left[i : i + down, None], right[j : j + across]).sum(axis=-1)
+
+
+def add_rare_in_numpy(joint: Compiled, left: Postings, right: Postings, is_triangle: bool, sums: np.ndarray) -> None:
+    """Each left entry meets a run of right entries, which is empty if the right side lacks its feature."""
+    features = np.repeat(left.features, np.diff(left.starts))
+    firsts, stops = (right.starts[np.searchsorted(right.features, features, side)] for side in ("left", "right"))
+    firsts = np.arange(len(features)) + 1 if is_triangle else firsts
+    counts = stops - firsts
+    ends = np.cumsum(counts)
+    for entries in np.split(np.arange(len(features)), np.searchsorted(ends, np.arange(CHUNK, ends[-1], CHUNK))):
+        sizes = counts[entries]
+        theirs = np.repeat(stops[entries] - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+        ours = np.repeat(entries, sizes)
+        parts = joint(left.inputs[ours], right.inputs[theirs]) + (left.corrections[ours] + right.corrections[theirs])
+        np.add.at(sums.ravel(), left.rows[ours].astype(np.intp) * sums.shape[1] + right.rows[theirs], parts)

@@ -14,6 +14,7 @@ from infoindex.data.normalise import coordinates
 from infoindex.data.rows import Rows, entries_per_row, take, to_dense, to_sparse
 from infoindex.divergences import lookup
 from infoindex.divergences.on_arrays import scales
+from infoindex.divergences.record import Expansion
 from infoindex.divergences.space import Space
 from infoindex.errors import InputError
 from infoindex.jit import small_jobs
@@ -27,8 +28,7 @@ _LARGEST_TILE = 256  # rows and columns; the sums then fit in the second-level c
 _TERMS_PER_TILE = 2**26  # under a tenth of a second, so that threads share the work evenly and Ctrl-C is heard
 _FEW_ROWS, _FEW_TERMS = 16, 2**18  # with fewer on a side, or in all, preparing the rows costs more than it saves
 _MOSTLY_ZEROS = 0.1  # dense rows with a lower share of entries that are not 0 are made sparse
-_MERGING = 4  # one pair at a time, an entry of a sparse row costs as much as this many terms of dense ones
-_NUMPY_SECONDS = 5e-8  # for each term
+_MOST_REPAIRED_IN_NUMPY = 2**21  # terms of one tile. A job that needs more was not small after all.
 
 
 class Pairs:
@@ -66,16 +66,14 @@ class Pairs:
         self.tile_size = _LARGEST_TILE
         while self.tile_size > 8 and self.tile_size**2 * entries > _TERMS_PER_TILE:
             self.tile_size //= 2
-        terms_per_pair = entries * (1 if isinstance(self._right, np.ndarray) else _MERGING)
-        terms = terms_per_pair * self.shape[0] * self.shape[1] / (2 if self.is_symmetric else 1)
-        expansion = expanded.expansion_of(self.space.divergence)
-        if min(self.shape) < _FEW_ROWS or terms < _FEW_TERMS:
-            expansion = None
-        needed = expanded.finish if expansion else direct.fill_rows
-        self._in_numpy = small_jobs.is_small(needed, 2e-4 + _NUMPY_SECONDS * terms)
+        pairs = self.shape[0] * self.shape[1] // (2 if self.is_symmetric else 1)
+        terms = pairs * direct.terms_per_pair(self._left, self._right)
         self._expanded = None
-        if expansion and not self._in_numpy:
-            self._expanded = expanded.Expanded(self.space, expansion, self._left, self._right, self.dtype)
+        if terms >= _FEW_TERMS and (expansion := self._useful_expansion()):
+            self._expanded = expanded.Expanded(self.space, expansion, self._left, self._right, pairs, self.dtype)
+            self._in_numpy = self._expanded.in_numpy
+        else:
+            self._in_numpy = small_jobs.is_small(direct.fill_rows, 2e-4 + direct.NUMPY_SECONDS * terms)
 
     def block(self, rows: range, columns: range, advance: Advance | None = None) -> np.ndarray:
         """Some consecutive rows and columns of the matrix. `advance` is told of about as many cells as they have."""
@@ -115,6 +113,13 @@ class Pairs:
             if np.count_nonzero(sample) < _MOSTLY_ZEROS * sample.size:
                 return to_sparse(rows)
         return rows
+
+    def _useful_expansion(self) -> Expansion | None:
+        """None for a thin matrix. On dense rows, an expansion that is only the term saves least, so it needs more."""
+        expansion = expanded.expansion_of(self.space.divergence)
+        saves_little = expansion and expansion.joint is self.space.divergence.term and type(self._right) is np.ndarray
+        fewest = _FEW_ROWS * (4 if saves_little and not small_jobs.possible() else 1)
+        return expansion if min(self.shape) >= fewest else None
 
     def _fill(
         self,
@@ -169,8 +174,10 @@ class Pairs:
         items = queries if are_same and fast.preparer.has_equal_sides else prepared(rights, False)
 
         def fill_and_repair(i: int, j: int, tile: Tile) -> None:
-            if fast.fill(queries[i], items[j], left_scales[i], tile):
-                direct.fill(space, lefts[i], rights[j], tile, only_missing=True)
+            if missing := fast.fill(queries[i], items[j], left_scales[i], tile):
+                are_few = missing * direct.terms_per_pair(lefts[i], rights[j]) <= _MOST_REPAIRED_IN_NUMPY
+                repair = direct.fill_in_numpy if self._in_numpy and are_few else direct.fill
+                repair(space, lefts[i], rights[j], tile, only_missing=True)
 
         return fill_and_repair
 

@@ -19,12 +19,12 @@ from infoindex.jit.cpu import LANES
 from infoindex.jit.memory import aligned_zeros
 
 GROUP = 4  # the dense table has a multiple of this many rows
+CHUNK = 2**14  # entries at a time, so that NumPy's temporary arrays stay in the CPU's cache
 INFINITE = 1e290  # stands for an infinite term of a rare feature, which could not be subtracted again
 
 # Rough times, in the units of `Expansion.cost`.
 _SCATTER = 12  # adding a shared feature's correction to its pair's sum
 _DENSE_ENTRY, _POSTING = 100, 1500  # preparing one entry
-_CHUNK = 2**15  # entries at a time, so that NumPy's temporary arrays stay in the CPU's cache
 
 
 class Postings(NamedTuple):
@@ -46,14 +46,18 @@ class Prepared(NamedTuple):
     sizes: np.ndarray  # the sum of the absolute values behind `sums`, to which rounding errors are proportional
 
 
-def common_features(left: Rows, right: Rows, cost: float) -> np.ndarray:
-    """The columns that take less time in a dense table than in posting lists, if a joint part takes `cost`."""
+def split_features(left: Rows, right: Rows, cost: float) -> tuple[np.ndarray, float]:
+    """The columns that take less time in a dense table than in posting lists, if a joint part takes `cost`.
+
+    It also returns how many of the other features a pair of rows shares, on average.
+    """
     left_columns, left_counts = _holders(left)
     right_columns, right_counts = (left_columns, left_counts) if right is left else _holders(right)
     columns, at_left, at_right = np.intersect1d(left_columns, right_columns, assume_unique=True, return_indices=True)
     a, b, rows, items = left_counts[at_left], right_counts[at_right], left.shape[0], right.shape[0]
     in_lists = (cost + _SCATTER) * a * b + _POSTING * (a + b)
-    return columns[in_lists > cost * rows * items + _DENSE_ENTRY * (rows + items)]
+    is_common = in_lists > cost * rows * items + _DENSE_ENTRY * (rows + items)
+    return columns[is_common], (a * b)[~is_common].sum() / (rows * items)
 
 
 def _holders(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +109,7 @@ class Preparer(NamedTuple):
         table = aligned_zeros((count + -count % GROUP, width + -width % lanes), self.number)
         table[:count, :width] = shares
         sums, sizes = np.empty((2, len(table)))
-        side, step = self.dense.query if are_queries else self.dense.item, 1 + _CHUNK // max(width, 1)
+        side, step = self.dense.query if are_queries else self.dense.item, 1 + CHUNK // max(width, 1)
         for start in range(0, len(table), step):
             part = slice(start, start + step)
             table[part], own = side(table[part] + self.smoothing)
@@ -116,8 +120,8 @@ class Preparer(NamedTuple):
         ours, theirs = (self.sparse.query, self.sparse.item)[:: 1 if are_queries else -1]
         absent_input, absent_own = theirs(np.full(1, self.smoothing))
         inputs, own, alone = np.empty((3, len(rare.values)))
-        for start in range(0, len(inputs), _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for start in range(0, len(inputs), CHUNK):
+            part = slice(start, start + CHUNK)
             inputs[part], own[part] = ours(rare.values[part] + self.smoothing)
             joint = self.sparse.joint(*(inputs[part], absent_input)[:: 1 if are_queries else -1])
             alone[part] = np.minimum(own[part] + absent_own + joint, INFINITE)

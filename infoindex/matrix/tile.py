@@ -19,3 +19,9 @@ class Tile(NamedTuple):
 @formula
 def first_column(tile: Tile, row: int) -> int:
     return (row + 1) * tile.is_triangle
+
+
+def cells(tile: Tile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row, the column and the place in `out` of each cell that is to be computed."""
+    rows, columns = np.nonzero(np.arange(tile.width) >= first_column(tile, np.arange(len(tile.starts)))[:, None])
+    return rows, columns, tile.starts[rows] + columns

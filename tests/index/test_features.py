@@ -105,7 +105,10 @@ def test_mahalanobis_matches_names_and_takes_no_new_feature():
     np.testing.assert_allclose(index.rows([9, 2]).matrix, ROWS[[9, 2], :4], atol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "smoothing"), [*MEASURES[:3], ("js_distance", 0), ("kl", 0.02), ("reverse_kl", 0.02)])
+@pytest.mark.parametrize(
+    ("name", "smoothing"),
+    [*MEASURES[:3], ("js_distance", 0), ("total_variation", 0), ("kl", 0.02), ("reverse_kl", 0.02)],
+)
 @pytest.mark.parametrize("layout", [np.array, csr_array])
 def test_contributions_add_up_to_the_divergence(name, smoothing, layout):
     index = Index.build(named(ROWS[:5], np.arange(10), layout), name, smoothing=smoothing)

@@ -94,7 +94,7 @@ def test_one_thread_and_a_seed_fix_the_whole_file(tmp_path):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
-@pytest.mark.parametrize("name", ["chi2", "kl", "reverse_kl"])
+@pytest.mark.parametrize("name", ["chi2", "total_variation", "kl", "reverse_kl"])
 def test_other_divergences(name):
     index = Index.build(ROWS[:6000], name, recall=0.95, method="hnsw", threads=1)
     assert index.effort_for()

@@ -13,8 +13,9 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 from infoindex import Corpus, InputError, divergences, pairwise
 from infoindex.jit import formula, small_jobs
+from infoindex.jit.lazy import Kernel
 from infoindex.jit.scalars import quick_log2
-from infoindex.matrix import direct, expanded, pairs
+from infoindex.matrix import direct, expanded, joint_sums, pairs
 
 SYMMETRIC = [name for name in naive.NAMES if divergences.lookup(name).symmetric]
 SPLITS = {"dense": slice(None), "lists": slice(0), "mixed": slice(None, None, 2)}
@@ -28,7 +29,9 @@ def expand(monkeypatch):
     monkeypatch.setattr(pairs, "_LARGEST_TILE", 16)
 
     def split(name):
-        monkeypatch.setattr(expanded, "common_features", lambda _, right, cost: np.arange(right.shape[1])[SPLITS[name]])
+        monkeypatch.setattr(
+            expanded, "split_features", lambda _, right, __: (np.arange(right.shape[1])[SPLITS[name]], 0)
+        )
 
     return split
 
@@ -135,23 +138,30 @@ def test_a_new_divergence_needs_only_its_term(expand, monkeypatch):
 
 
 @pytest.mark.parametrize("name", naive.OF_DISTRIBUTIONS)
-def test_numpy_gives_the_same_values(expand, monkeypatch, name):
+@pytest.mark.parametrize("split", [*SPLITS, None])
+def test_numpy_gives_the_same_values(expand, monkeypatch, name, split):
+    expand(split)
+    monkeypatch.setattr(pairs, "_FEW_TERMS", 0 if split else np.inf)
+    monkeypatch.setattr(joint_sums, "CHUNK", 50)
     monkeypatch.setattr(small_jobs, "is_small", lambda *_, **__: True)
-    monkeypatch.setattr(direct, "fill", pytest.fail)
-    rows = with_zeros()
-    truth = naive.pairwise(rows, rows, name)
-    for left, right in (rows, None), (csr_array(rows), None), (csr_array(rows), rows), (rows, csr_array(rows)):
-        np.testing.assert_allclose(pairwise(left, right, name), truth, rtol=1e-11, atol=4e-15)
+    monkeypatch.setattr(Kernel, "__call__", pytest.fail)
+    for rows in with_zeros(), corpora.AWKWARD["near_copies"](np.random.default_rng(0), 20, 7):
+        truth = naive.pairwise(rows, rows, name)
+        for left, right in (rows, None), (csr_array(rows), None), (csr_array(rows), rows), (rows, csr_array(rows)):
+            np.testing.assert_allclose(pairwise(left, right, name), truth, rtol=1e-11, atol=4e-15)
 
 
-def test_a_small_matrix_imports_no_numba():
-    program = "import infoindex, numpy, sys; infoindex.pairwise(numpy.eye(50) + 1); sys.exit('numba' in sys.modules)"
+def test_a_study_of_hundreds_of_samples_imports_no_numba():
+    program = (
+        "import infoindex, numpy, sys; rows = numpy.random.default_rng(0).poisson(0.1, (300, 1000));"
+        "infoindex.pairwise(rows); infoindex.divergence(*rows[:2]); sys.exit('numba' in sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_the_quick_logarithm():
     numbers = np.concatenate((np.linspace(0.5, 2, 10_001), np.geomspace(1e-300, 1e300, 1001)))
-    np.testing.assert_allclose(quick_log2(numbers), np.log2(numbers), rtol=3e-16, atol=3e-16)
+    np.testing.assert_allclose(quick_log2.source(numbers), np.log2(numbers), rtol=3e-16, atol=3e-16)
 
 
 @pytest.mark.parametrize(
