@@ -72,10 +72,10 @@ READERS = {"pandas": with_pandas, "infoindex": with_infoindex}
 
 
 def measure(reader: str, folder: Path) -> tuple[float, float, tuple[Any, ...]]:
-    """Seconds, peak memory in MB, and a fingerprint of the matrix."""
-    start = time.perf_counter()
+    """Seconds of processor time, peak memory in MB, and a fingerprint of the matrix."""
+    start = time.process_time()
     matrix = READERS[reader](folder)
-    seconds, memory = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    seconds, memory = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     return seconds, memory, (matrix.shape, matrix.nnz, float((matrix @ np.arange(matrix.shape[1])).sum()))
 
 

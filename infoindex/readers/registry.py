@@ -14,16 +14,15 @@ from infoindex.readers.formats import (
     biom,
     gct,
     hdf5,
-    loom,
     mallet,
     matrix_market,
     microbiome,
     parquet,
     sequences,
-    single_cell,
     svmlight,
     text,
 )
+from infoindex.readers.formats.single_cell import h5ad, loom, tenx
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces, concatenated, loaded, transposed
 from infoindex.readers.reports import counts, genes, profiles
@@ -65,10 +64,10 @@ FORMATS = {
         ("missing_as_zero", "names", "skip_columns", "keep_columns"),
         random_access=True,
     ),
-    "h5ad": Format(single_cell.is_h5ad, single_cell.parse_h5ad, ("table",), random_access=True),
+    "h5ad": Format(h5ad.recognise, h5ad.parse, ("table",), random_access=True),
     "loom": Format(loom.recognise, loom.parse, ("table",), "columns", random_access=True),
-    "10x": Format(single_cell.is_tenx, single_cell.parse_tenx, ("table",), "columns", random_access=True),
-    "biom": Format(biom.is_biom, biom.parse_biom, (), "columns", random_access=True),
+    "10x": Format(tenx.recognise, tenx.parse, ("table",), "columns", random_access=True),
+    "biom": Format(biom.recognise, biom.parse, (), "columns", random_access=True),
     "hdf5": Format(hdf5.recognise, hdf5.parse, ("table",), random_access=True),
     "fasta": Format(sequences.is_fasta, sequences.parse, _KMERS),
     "fastq": Format(sequences.is_fastq, sequences.parse, _KMERS),

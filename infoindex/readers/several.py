@@ -13,7 +13,8 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers import registry
-from infoindex.readers.formats import sequences, single_cell
+from infoindex.readers.formats import sequences
+from infoindex.readers.formats.single_cell import tenx
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import concatenated, with_unique_features
 from infoindex.readers.reports.samples import FIXED_NAME, note_left_out, sample_name
@@ -26,6 +27,7 @@ from infoindex.support.messages import WARNING, flag, listed
 _SURVEYED = 24  # files that are looked at to tell what a folder holds
 _MOST_NOTES = 12  # on single files
 _WEAK = ("counts", "uniq")  # formats that a log or a summary may also seem to have
+_DIGIT = re.compile(rb"\d")
 # What salmon and kallisto write beside each sample's counts.
 _SIDE_FILE = re.compile(
     r"(aux_info|aux|logs|libParams)/.*|(cmd_info|lib_format_counts|run_info)\.json|abundance\.h5|bs_abundance_\d+\.tsv"
@@ -48,7 +50,7 @@ def members(source: Source, options: Options) -> list[Source] | None:
     """The files to read one by one, or None if the source is one file or a folder that one format reads whole."""
     if source.parts:
         return [file for part in source.parts for file in members(part, options) or [part]]
-    if not source.path.is_dir() or options.format in registry.FOR_FOLDERS or single_cell.is_tenx(source, options):
+    if not source.path.is_dir() or options.format in registry.FOR_FOLDERS or tenx.recognise(source, options):
         return None
     files = _without_side_files(source)
     sources = [source.member(os.path.join(source.name, name), path) for name, path in files.items()]
@@ -106,11 +108,21 @@ def _survey(files: list[Source], options: Options) -> list[str]:
 def _surveyed(file: Source, options: Options) -> str:
     name = "table"
     with suppress(InputError, ImportError, OSError):
+        if _is_plainly_prose(file.head):
+            return "text"
+    with suppress(InputError, ImportError, OSError):
         file, options, name = registry.identify(file, options)
     with suppress(InputError, OSError):
         if name != "jsonl" and (name not in ("table", "counts") or _is_tabular(file, options)):
             return name
     return "text"
+
+
+def _is_plainly_prose(head: bytes) -> bool:
+    """A quick test, which spares a folder of texts the search through all formats: most lines have no digit."""
+    lines = [line for line in head[:4096].splitlines() if line.strip() and line[:1] not in b"#%"]
+    is_text = b"\0" not in head and b"\t" not in head[:4096] and head[:1] not in b">@{"
+    return is_text and len(lines) > 5 and 2 * sum(_DIGIT.search(line) is not None for line in lines) < len(lines)
 
 
 def _is_tabular(file: Source, options: Options) -> bool:

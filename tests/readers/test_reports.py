@@ -144,6 +144,11 @@ REPORTS = {
         + tsv("11→species→2|11→E|a→75.0", "13→species→2|13→E|b→25.0"),
         (["s1"], ["E|a", "E|b"], [[75, 25]]),
     ),
+    "mOTUs, with sums": (
+        "motus",
+        tsv("#consensus_taxonomy→a→b→Sum", "g1→7→1→8", "g2→2→4→6", "Sum→9→5→14"),
+        TWO_SAMPLES,
+    ),
     "HUMAnN": (
         "humann",
         tsv("# Gene Family→x_Abundance-RPKs", "UNMAPPED→99", "g1→7", "g1|unclassified→7", "g2→2.5"),
@@ -180,6 +185,7 @@ REPORTS = {
         (["a", "b", "c"], ["g1", "g2"], [[7, 2], [1, 4], [6, 5]]),
     ),
     "salmon": ("salmon", SALMON, GENES),
+    "salmon, with a sum": ("salmon", SALMON + tsv("Total→1100→801→1000000→9.5"), GENES),
     "kallisto": (
         "kallisto",
         tsv("target_id→length→eff_length→est_counts→tpm", "g1→800→650→7→4e5", "g2→300→150→2.5→6e5"),
@@ -300,7 +306,7 @@ def test_an_empty_sample_is_an_error_or_skipped_on_request(empty, other, saved):
     [
         (BRACKEN, {"rank": "genus"}, "only the rank species"),
         (tsv(*KAIJU), {"rank": "genus"}, "only the rank species"),
-        (KRAKEN, {"rank": "family"}, "ranks are 'genus', 'species', 'strain'"),
+        (KRAKEN, {"rank": "family"}, "has the ranks 'genus', 'species', 'strain'"),
         (KRAKEN.replace("\t90\t", "\tx\t"), {}, r"Line 4, column 2 \('reads'\)"),
         (KRAKEN + " 1.00\t2\t2\tS\n", {}, "Line 7, column 6"),
         (tsv("C→read1→11", "U→read2→0", "C→read3→13"), {}, "result for each read"),

@@ -65,6 +65,11 @@ class ArrowColumns:
             )
         self.metadata = [self.kept[i] for i in self.roles.metadata]
         self.metadata += [i for i, name in enumerate(names) if name in skipped and _kind(types[i]) in _PLAIN]
+        if (numbering or self.numbers) and len(self.roles.labels) == 1:
+            note = (
+                f"The items are named by {headings[self.roles.labels[0]]!r}, and not by the numbers in pandas' index."
+            )
+            self.roles = self.roles._replace(notes=(*self.roles.notes, note))
         self.index = self.index or numbering
         self.features = None if self.is_vector else [headings[i] for i in self.roles.values]
         if self.features == list(map(str, range(len(self.roles.values)))) and first.schema.metadata:

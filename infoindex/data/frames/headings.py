@@ -21,6 +21,7 @@ STATISTIC = re.compile(
     r"(?i)(?:.*[ _.-]|num|n_?|est|eff)?(read|count|percent|percentage|pct|%|frac|fraction|proportion|freq|frequency"
     r"|abundance|abund|tpm|[fr]pkm|cpm|length|cov|coverage|score|tax(?:on|onomy)?[ _.]?id)s?"
 )
+FRACTION = re.compile(r"(?i)(?:frac(?:tion)?|percent(?:age)?|pct)[ _.](?:of[ _.])?(?:total[ _.])?reads")
 # What the rows of a table are when it has its samples in columns.
 FEATURE_ROWS = re.compile(
     r"(?i)(genes?|transcript|ensembl([ _.]gene)?|feature|otus?|asvs?|taxon|taxa|taxonomy|clade"

@@ -63,6 +63,15 @@ def without_sparse_totals(corpus: Corpus, note: Note) -> Corpus:
     return corpus
 
 
+def rows_of_sums(names: Sequence[str], matrix: np.ndarray, axis: str, note: Note) -> list[int]:
+    """The rows of a whole matrix that are named as totals and are the sum of the others. Notes call them `axis`."""
+    named = _total_rows(names)
+    sums = _columns_of_sums(matrix.T, named)
+    for row in named:
+        _note_total(names[row], axis, row in sums, note)
+    return sums
+
+
 def may_have_totals(ids: Sequence[Any] | None, features: Sequence[str] | None) -> bool:
     """Whether any of these names is one that `without_totals` would look at."""
     in_rows = ids is not None and (bool(_total_rows(ids)) or not BOOKKEEPING.isdisjoint(ids))

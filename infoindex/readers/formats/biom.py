@@ -22,14 +22,14 @@ from infoindex.readers.source import Source
 _BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
 
 
-def is_biom(source: Source, options: Options) -> bool:
+def recognise(source: Source, options: Options) -> bool:
     if hdf5.recognise(source, options):
         return {"observation", "sample"} <= hdf5.root_names(source, options)
     start = " ".join(decoding.first_lines(source, options))
     return start.startswith("{") and (bool(_BIOM_KEY.search(start)) or source.suffix == ".biom")
 
 
-def parse_biom(source: Source, options: Options) -> Pieces:
+def parse(source: Source, options: Options) -> Pieces:
     if not hdf5.recognise(source, options):
         with limits.parsing("a BIOM table"):
             corpus = _from_json(json.loads(decoding.whole(source, options)))

@@ -34,7 +34,11 @@ def is_uniq(source: Source, options: Options) -> bool:
     if options.items or options.delimiter or options.header or options.names is not None:
         return False
     chunks = decoding.first_chunks(source, options)
-    lines = [line for line in chunks[0].data[:4096].decode(errors="ignore").split("\n")[:-1] if line] if chunks else []
+    lines = (
+        [line for line in chunks[0].data[:4096].decode(errors="ignore").split("\n")[:-1] if line.strip()]
+        if chunks
+        else []
+    )
     found = list(filter(None, map(_UNIQ_LINE.fullmatch, lines)))
     if not found or len(found) < len(lines) or not any(line.startswith(" ") for line in lines):
         return False

@@ -20,7 +20,7 @@ LAYOUTS = (
     ReportLayout("featurecounts", r"Geneid\tChr\tStart\tEnd\tStrand\tLength", "Geneid", OTHER_COLUMNS),
     ReportLayout(
         "star",
-        r"N_unmapped(\t[\d.,' \xa0]+){3}$",
+        r"N_unmapped(\t\d[^\t]*){3}$",
         "gene",
         "unstranded",
         headings=("gene", "unstranded", "forward", "reverse"),
@@ -77,7 +77,7 @@ def parse(name: str, source: Source, options: Options) -> Pieces:
     if match := _match(source, options):
         report = layouts.read_report(match, source, options)
     elif name in ("humann", "htseq", "star"):  # any number of samples, under any headings
-        report = layouts.read_any_table(source, options)
+        report = layouts.read_any_table(source, options, has_header=name == "humann")
     else:
         raise layouts.not_found(options)
     if name == "humann":

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.data.frames.headings import ABOUT_FEATURE
+from infoindex.data.frames.totals import rows_of_sums
 from infoindex.data.numerals import is_number, is_word
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
@@ -64,6 +65,20 @@ class Report(NamedTuple):
     def text(self, heading: str) -> list[str] | None:
         """The cells of the first column whose heading matches, or None if there is none."""
         return next((self.texts[found] for found in self.texts if heading and _matches(heading, found)), None)
+
+    def only(self, rows: list[int]) -> "Report":
+        texts = {heading: [column[row] for row in rows] for heading, column in self.texts.items()}
+        return Report([self.names[row] for row in rows], self.matrix[rows], self.samples, texts)
+
+    def without(self, rows: list[int]) -> "Report":
+        """The report without a few of its rows, given in rising order."""
+        if not rows:
+            return self
+        names, texts = self.names.copy(), {heading: column.copy() for heading, column in self.texts.items()}
+        for column in (names, *texts.values()):
+            for row in reversed(rows):
+                del column[row]
+        return Report(names, np.delete(self.matrix, rows, axis=0), self.samples, texts)
 
 
 class Match(NamedTuple):
@@ -156,16 +171,32 @@ def read_report(match: Match, source: Source, options: Options) -> Report:
     )
     # A column of percentages shows the decimal mark, even if it is not the one that is read.
     decimal = options.decimal or evident_mark(cell for row in match.body[:5] for cell in row.cells[:_SIGNATURE_CELLS])
-    return read_columns(table, source, replace(options, decimal=decimal))._replace(samples=samples)
+    return _without_sums(
+        read_columns(table, source, replace(options, decimal=decimal))._replace(samples=samples), source
+    )
 
 
-def read_any_table(source: Source, options: Options) -> Report:
-    """Reads a table that has named features in rows and samples in columns, under any header or none."""
+def read_any_table(source: Source, options: Options, has_header: bool = True) -> Report:
+    """Reads a table that has named features in rows and samples in columns, under any header or none.
+
+    If the tool writes no header, a first row that is taken for one gets a note.
+    """
     options = replace(options, format="table", items="columns", names=options.names is not False)
     layout = find_layout(cells.sample(source, options), source, options)
     if not layout.labels:
         raise InputError(f"Its first column holds the features' names, so {flag('names', False)} does not fit it.")
-    return read_columns(layout, source, options)
+    if len(layout.values) == 1 and layout.headings and options.header is None and not has_header:
+        source.note(f"The first row is read as the header. If it is none, give {flag('header', False)}.")
+    return _without_sums(read_columns(layout, source, options), source)
+
+
+def _without_sums(report: Report, source: Source) -> Report:
+    """Leaves out the totals that a report may have gained in a spreadsheet."""
+    samples = report.samples or []
+    if sums := rows_of_sums(samples, report.matrix.T, "column", source.note):
+        kept = [column for column in range(len(samples)) if column not in sums]
+        report = report._replace(matrix=report.matrix[:, kept], samples=[samples[column] for column in kept])
+    return report.without(rows_of_sums(report.names, report.matrix, "row", source.note))
 
 
 def read_columns(layout: Layout, source: Source, options: Options) -> Report:

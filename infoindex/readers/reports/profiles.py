@@ -26,7 +26,7 @@ from infoindex.readers.tables import cells
 from infoindex.support.messages import flag, listed
 
 _NUMBER = r"(?:\d[\d.,' \xa0]*(?:[eE][-+]?\d+)?%?|-?nan)\t"
-_RANK_TAXID_NAME = r"(?:[URDKPCOFGS]\d*|-)\t\d+\t."
+_RANK_TAXID_NAME = r"(?:[URDKPCOFGS]\d*|-)\t\d[\d.,]*\t."
 _kraken = partial(ReportLayout, "kraken", name="name", value="reads", rank="rank", taxid="taxid", nested=True)
 _bracken = partial(ReportLayout, "bracken", name="name", rank="taxonomy_lvl", taxid="taxonomy_id")
 _metaphlan = partial(ReportLayout, "metaphlan", name="clade_name", value="relative_abundance", lineage="clade_name")
@@ -130,7 +130,7 @@ def _by_sample(report: Report, layout: ReportLayout, source: Source) -> Iterator
     if len(rows_of) > 1:
         are_distinct = len(set(map(sample_name, rows_of))) == len(rows_of)
         for file, rows in rows_of.items():
-            yield _taken(report, rows)._replace(samples=[sample_name(file) if are_distinct else file])
+            yield report.only(rows)._replace(samples=[sample_name(file) if are_distinct else file])
     elif layout.format == "metaphlan" and report.matrix.shape[1] == 1:
         # Version 0.1 named these samples so, and indexes built then and now should agree.
         heading = report.samples[0] if report.samples else _NO_SAMPLE_NAME[0]
@@ -140,26 +140,10 @@ def _by_sample(report: Report, layout: ReportLayout, source: Source) -> Iterator
         yield report._replace(samples=sample_names(report.samples, report.matrix.shape[1], source))
 
 
-def _taken(report: Report, rows: list[int]) -> Report:
-    texts = {heading: [column[row] for row in rows] for heading, column in report.texts.items()}
-    return Report([report.names[row] for row in rows], report.matrix[rows], report.samples, texts)
-
-
-def _without(report: Report, rows: list[int]) -> Report:
-    """The report without a few of its rows."""
-    if not rows:
-        return report
-    names, texts = report.names.copy(), {heading: column.copy() for heading, column in report.texts.items()}
-    for column in (names, *texts.values()):
-        for row in reversed(rows):
-            del column[row]
-    return Report(names, np.delete(report.matrix, rows, axis=0), report.samples, texts)
-
-
 def _at_rank(report: Report, layout: ReportLayout, source: Source, options: Options) -> Corpus:
     unplaced = list(compress(count(), map(_UNCLASSIFIED.__contains__, report.names)))
     unclassified = report.matrix[unplaced].sum(axis=0)
-    report = _without(report, unplaced)
+    report = report.without(unplaced)
     wanted = options.rank or options.remembered("rank")
     taxa = _taxa(report, layout, wanted, source, options)
     source.content = taxa.rank
@@ -174,13 +158,14 @@ def _at_rank(report: Report, layout: ReportLayout, source: Source, options: Opti
     record_left_out("what is unclassified", unclassified, unclassified + classified, report.samples, source)
     what = f"what is classified, but to no {taxa.rank} (as a share of all that is classified)"
     record_left_out(what, above, classified, report.samples, source)
-    if len(taxa.present) > 1:
-        source.note(f"Read the rank {taxa.rank}. {flag('rank', 'NAME')} picks another.")
-    if not names and wanted and len(taxa.present) == 1 and not layout.nested:
+    if len(taxa.present) > 1 or taxa.rank != "species":
+        source.note(f"Read the rank {taxa.rank}." + f" {flag('rank', 'NAME')} picks another." * (len(taxa.present) > 1))
+    if not names and len(taxa.present) == 1 and wanted not in (None, *taxa.present) and not layout.nested:
         raise InputError(f"It lists only the rank {taxa.present[0]}. To get the rank {wanted}, run the tool again.")
     why_empty = "Nothing in it was classified"
-    if not names and taxa.present:
-        why_empty = f"Its ranks are {listed(taxa.present, 9)}; {flag('rank', 'NAME')} picks one. It has no {taxa.rank}"
+    if taxa.present and taxa.rank not in taxa.present:
+        why_empty = f"It has the ranks {listed(taxa.present, 9)}, of which {flag('rank', 'NAME')} picks one, but no "
+        why_empty += taxa.rank
     return as_samples(names, taxa.matrix, report.samples, options, labels, why_empty)
 
 
@@ -194,7 +179,7 @@ def _taxa(report: Report, layout: ReportLayout, rank: str | None, source: Source
         rows = [row for row, lineage in enumerate(lineages) if lineage[1:2] != "_" and not _CLADE.search(lineage)]
         if rows:
             source.note(f"Left out the rows that have no rank: {listed([report.names[row] for row in rows])}.")
-        ranked = _without(Report(lineages, report.matrix, None, {}), rows)
+        ranked = Report(lineages, report.matrix, None, {}).without(rows)
         return ranks.by_lineage(ranked.names, ranked.matrix, rank)
     return _of_one_rank(report, rank, source, options)
 

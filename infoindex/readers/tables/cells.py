@@ -68,7 +68,7 @@ def sample(source: Source, options: Options) -> Sample:
 def first_rows(source: Source, options: Options) -> Sample:
     """A smaller `sample`, which is quick enough to take of thousands of files."""
     delimiter, found, plain = find_delimiter(source, options), [], 0
-    chunks = iter(decoding.first_chunks(source, options))
+    chunks = chain.from_iterable(map(_with_short_start, decoding.first_chunks(source, options)))
     with suppress(InputError):  # a quote that is open where these chunks end
         for row in chain.from_iterable(split(chunk, chunks, delimiter) for chunk in chunks):
             found.append(row)
@@ -76,6 +76,14 @@ def first_rows(source: Source, options: Options) -> Sample:
             if plain >= (_FIRST_ROWS if row.width < _WIDE else 3) or len(found) > _SAMPLE_ROWS:
                 break
     return Sample(delimiter, found)
+
+
+def _with_short_start(chunk: Chunk) -> list[Chunk]:
+    """Cuts off a chunk's first lines, so that a look at those need not split all the others."""
+    start = chunk.data[: chunk.data.find(b"\n", 2048) + 1]
+    if not 0 < len(start) < len(chunk.data):
+        return [chunk]
+    return [Chunk(chunk.line, start), Chunk(chunk.line + start.count(b"\n"), chunk.data[len(start) :])]
 
 
 @cached

@@ -114,7 +114,8 @@ class Columns:
         headings, wanted = self.headings, self.options.keep_columns
         if self.options.items == "columns":
             return {c for c in columns if ABOUT_FEATURE.fullmatch(headings[c]) and headings[c] not in wanted}
-        texts = {column for column in {*columns[:EDGE], *columns[-EDGE:]} if self.is_text(column)}
+        ends = {*columns[:EDGE], *columns[-EDGE:]}
+        texts = {c for c in ends if not all(is_number(row.cell(c)) for row in self.body[:3]) and self.is_text(c)}
         numeric = [column for column in columns if column not in texts]
         certain, doubtful = (
             [numeric[i] for i in found if headings[numeric[i]] not in wanted]

@@ -101,6 +101,8 @@ def evident_mark(cells: Iterable[str]) -> str | None:
         fits = [mark for mark, grammar in GRAMMARS.items() if grammar.fullmatch(cell)]
         if len(fits) == 1:
             return fits[0]
+        if fits and "e" in cell.lower():  # no one groups the thousands of a number that has an exponent
+            return "." if "." in cell else ","
     return None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.covariates import outside_series
-from infoindex.data.frames.headings import FEATURE_NAME, FEATURE_ROWS, STATISTIC
+from infoindex.data.frames.headings import FEATURE_NAME, FEATURE_ROWS, FRACTION, STATISTIC
 from infoindex.data.frames.long import Batch, pivot
 from infoindex.data.frames.totals import BOOKKEEPING, TOTAL, without_totals
 from infoindex.data.metadata import Metadata
@@ -139,6 +139,7 @@ def _check_that_rows_are_items(layout: Layout, source: Source, options: Options)
     if headings is None or not layout.labels:
         return
     statistics = {heading: match[1].lower() for heading in headings if (match := STATISTIC.fullmatch(heading))}
+    statistics |= dict.fromkeys(filter(FRACTION.fullmatch, headings), "fraction")
     if len(set(statistics.values())) > 1 and 3 * len(statistics) >= len(headings):
         raise InputError(
             f"It looks like the report of one sample, because {listed(list(statistics))} are different statistics. "
