@@ -38,8 +38,8 @@ _LINKED_FROM = 10  # A node gets a link from so many of its nearest nodes, where
 _MEETINGS = 32  # A new node counts as a possible nearest node of so many of those that it finds.
 _CANDIDATES = 4 / 3  # that pruning chooses among, for each unit of effort
 _MOST_CANDIDATES = 512
-_ALPHA = 1.2
-_KEPT = 2 / 3
+_ALPHA = 1.07  # see prune.py. Much more fills a node's links with near nodes, where all distances are alike.
+_KEPT = 2 / 3  # of a node's places for links are filled by pruning. The rest take reverse links.
 _WIDEST_ROOTS = 512  # dimensions of the codes that pruning uses in place of an inner product's
 _ROOTS_SAMPLE = 2048
 

@@ -58,7 +58,7 @@ def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, thread
         return None
     coder, doubtful = chosen
     degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
-    return Plan(coder, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or _BUILD_EFFORT)
+    return Plan(coder, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or round(np.clip(4.2/survey.growth,32,96)))
 
 
 class Survey:
