@@ -15,10 +15,11 @@ from infoindex.hdf5.contents import Contents
 from infoindex.jit import Compiled, specialised
 from infoindex.search.graph.rerank import rerank_candidates
 from infoindex.search.graph.row_hashes import NO_HASHES, NODE_BITS
-from infoindex.search.graph.walk import GraphArrays, UpperLevels, WalkParameters, walk
+from infoindex.search.graph.walk import GraphArrays, UpperLevels, WalkFilter, WalkParameters, walk
 from infoindex.search.settings import MAX_BUILD_EFFORT, MAX_DEGREE
 
 NOTHING_EXCLUDED = np.empty((0, 0), np.int64)
+NO_FILTER = WalkFilter(np.empty(0, np.bool_), np.empty(0))
 NO_LEVELS = UpperLevels(np.empty((0, 0), np.int32), np.zeros(1, np.int64))
 _ENTRIES = 64
 _EFFORT_OF_VERSION_1 = 64  # for inserting into a graph whose file does not say
@@ -96,13 +97,17 @@ class Graph:
         beam = min(max(1, round(math.sqrt(expanded) / 5)), 8)
         # More entry points make up for upper levels that lead astray, as they can between clusters far apart.
         entries = min(max(_ENTRIES, 2 * expanded), len(self.arrays.entries))
-        return WalkParameters(rank, slack, min_expanded, min_pool, max_pool, beam, results, entries)
+        return WalkParameters(rank, slack, min_expanded, min_pool, max_pool, beam, results, entries, 0)
 
     def walk(
-        self, rows: Rows, parameters: WalkParameters, excluded: np.ndarray = NOTHING_EXCLUDED
-    ) -> tuple[np.ndarray, int]:
+        self,
+        rows: Rows,
+        parameters: WalkParameters,
+        excluded: np.ndarray = NOTHING_EXCLUDED,
+        filter: WalkFilter = NO_FILTER,
+    ) -> tuple[np.ndarray, np.ndarray, int]:
         """See `walk.walk`."""
-        return self._walk(self.arrays, parameters, *self.coder.query_input(rows), rows, excluded)
+        return self._walk(self.arrays, parameters, *self.coder.query_input(rows), rows, excluded, filter)
 
     @cached_property
     def _walk(self) -> Compiled:

@@ -30,6 +30,6 @@ class GraphSearch:
         exact divergences.
         """
         graph = self.graph
-        found, visits = graph.walk(queries.rows, self.parameters, excluded)
+        found, _, visits = graph.walk(queries.rows, self.parameters, excluded)
         evaluated, unanswered = graph.rerank(queries, stored, graph.duplicates, found, self.wanted, self.margin, best)
         return np.flatnonzero(found[:, 0] == UNANSWERED) if unanswered else _NO_QUERIES, visits, evaluated

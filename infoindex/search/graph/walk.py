@@ -4,6 +4,8 @@ A walk keeps a pool of the nearest nodes that it has seen, sorted by estimated d
 best nodes that it has not expanded yet: it estimates the distance to their unvisited neighbours, and admits the near
 ones to the pool. It ends when the pool holds nothing more that `WalkParameters` wants expanded.
 
+Under a filter, a walk passes through every node, but measures how far to go from the eligible ones alone.
+
 One walk alone would mostly wait for memory. So several take turns, and put their next nodes in one queue, whose codes
 are prefetched well before they are read. A walk that is alone prefetches links a round early instead.
 """
@@ -23,10 +25,11 @@ from infoindex.search.graph.keys import NO_KEY, estimate_of, insert_sorted, key_
 from infoindex.search.graph.row_hashes import NODE_BITS, first_place, row_hash
 
 _EXPANDED = 1
+_TYPICAL_OF = 64  # entries
 _AT_ONCE = 4  # walks that take turns. Two hide too little of the wait for memory, and eight crowd the cache.
 # A walk's state: its query or -1, the size of its pool, the first place in it that may be unexpanded, the key below
-# which a node is admitted, and how many nodes wait to be expanded or estimated.
-_QUERY, _SIZE, _CURSOR, _THRESHOLD, _WAITING = range(5)
+# which a node is admitted, how many nodes wait to be expanded or estimated, and how many entries it has looked at.
+_QUERY, _SIZE, _CURSOR, _THRESHOLD, _WAITING, _LOOKED_AT = range(6)
 u64 = np.uint64  # an unsigned index spares Numba's test for a negative one
 
 
@@ -70,6 +73,8 @@ class WalkParameters(NamedTuple):
         beam: How many nodes one round expands.
         results: How many nodes the walk returns.
         entries: How many of the highest nodes it compares, to start at the nearest.
+        last_look: How many of the highest nodes it compares before it ends, in case the query is also near another
+            part of the graph.
     """
 
     rank: int
@@ -80,14 +85,36 @@ class WalkParameters(NamedTuple):
     beam: int
     results: int
     entries: int
+    last_look: int
+
+
+class WalkFilter(NamedTuple):
+    """A mask of the nodes that a walk is looking for, or an empty one for all.
+
+    The reference for the slack is then the `rank`-th eligible node. If it is at place p of the pool, the slack is
+    `slacks[p]`. If it is not among the first `len(slacks)`, the walk goes on as if it had no filter.
+    """
+
+    eligible: np.ndarray
+    slacks: np.ndarray
 
 
 class WalkQueries(NamedTuple):
-    """Each query's code, the hash of its row, and the nodes that it may neither find nor pass through."""
+    """What a walk knows of its queries.
+
+    Attributes:
+        codes: Each query's code.
+        hashes: The hash of its row.
+        excluded: The nodes that it may neither find nor pass through.
+        filter: The nodes that count.
+        typical: Is filled with its mean estimate for the first entries, which are random nodes, if it compares them.
+    """
 
     codes: QueryCodes
     hashes: np.ndarray
     excluded: np.ndarray
+    filter: WalkFilter
+    typical: np.ndarray
 
 
 class WalkMemory(NamedTuple):
@@ -97,7 +124,7 @@ class WalkMemory(NamedTuple):
     visited: np.ndarray  # a bit for each node
     chosen: np.ndarray  # the nodes to expand next
     fresh: np.ndarray  # the newly visited nodes, and later their keys: a stretch of the queue that the walks share
-    state: np.ndarray  # indexed by the five constants above
+    state: np.ndarray  # indexed by the six constants above
     nodes: np.ndarray  # those that a step of the descent compares; shared by the walks
     buffer: EstimateBuffer  # shared too
 
@@ -123,7 +150,7 @@ def _is_visited(visited: np.ndarray, node: int) -> bool:
 
 
 @inline
-def _descend(graph: GraphArrays, queries: QueryCodes, query: int, entries: int, memory: WalkMemory) -> int:
+def _descend(graph: GraphArrays, queries: WalkQueries, query: int, entries: int, memory: WalkMemory) -> int:
     """Goes from the nearest of the first `entries` greedily down the upper levels. Returns a node, or -1.
 
     The keys here hold places in `graph.entries`.
@@ -136,7 +163,9 @@ def _descend(graph: GraphArrays, queries: QueryCodes, query: int, entries: int, 
         memory.nodes[place] = graph.entries[place]
     while True:
         before, first_round = nearest, nearest == NO_KEY
-        estimate(graph.codes, memory.nodes[:count], count, queries, query, memory.buffer)
+        estimate(graph.codes, memory.nodes[:count], count, queries.codes, query, memory.buffer)
+        for i in range(min(count, _TYPICAL_OF) if first_round else 0):
+            queries.typical[query] += memory.buffer.values[i] / f32(min(count, _TYPICAL_OF))
         for i in range(count):
             if not _is_visited(memory.visited, memory.nodes[i]):
                 nearest = min(nearest, key_of(memory.buffer.values[i], i if first_round else places[i]))
@@ -166,9 +195,10 @@ def _start(graph: GraphArrays, queries: WalkQueries, query: int, entries: int, m
         memory.pool[size] = key_of(f32(0), graph.hashes[place] & NODE_BITS)
         size += _visit(memory.visited, graph.hashes[place] & NODE_BITS)
     state[_QUERY], state[_SIZE], state[_CURSOR], state[_THRESHOLD] = query, size, 0, NO_KEY
+    state[_LOOKED_AT] = 0
     if size:
         return 0
-    memory.fresh[0] = _descend(graph, queries.codes, query, entries, memory)
+    memory.fresh[0] = _descend(graph, queries, query, entries, memory)
     return int(memory.fresh[0] >= 0 and _visit(memory.visited, memory.fresh[0]))
 
 
@@ -186,6 +216,17 @@ def _expand(graph: GraphArrays, memory: WalkMemory, chosen: int, urgent: bool) -
                 prefetch_code(graph.codes, u64(neighbour))
             memory.fresh[u64(fresh)] = neighbour
             fresh += _visit(memory.visited, neighbour)
+    return fresh
+
+
+@inline
+def _look_at_entries(graph: GraphArrays, parameters: WalkParameters, memory: WalkMemory) -> int:
+    """Visits the next entries, as many as an expansion could. Returns how many are new."""
+    first, fresh = memory.state[_LOOKED_AT], 0
+    memory.state[_LOOKED_AT] = min(first + parameters.beam * graph.links.shape[1], parameters.last_look)
+    for place in range(first, memory.state[_LOOKED_AT]):
+        memory.fresh[u64(fresh)] = graph.entries[u64(place)]
+        fresh += _visit(memory.visited, graph.entries[u64(place)])
     return fresh
 
 
@@ -220,18 +261,30 @@ def _choose(
 
 
 @inline
-def _admit(graph: GraphArrays, queries: QueryCodes, parameters: WalkParameters, memory: WalkMemory, alone: bool) -> int:
+def _reference(parameters: WalkParameters, filter: WalkFilter, pool: np.ndarray, size: int) -> tuple[int, float, int]:
+    """The place in the pool that the slack applies to, the slack, and how many nodes the pool must keep."""
+    eligible = 0
+    for place in range(min(size, len(filter.slacks))):
+        eligible += filter.eligible[u64(node_of(pool[place]))]
+        if eligible == parameters.rank:
+            return place, filter.slacks[place], min(parameters.min_pool * (place + 1) // eligible, parameters.max_pool)
+    return parameters.rank - 1, parameters.slack, max(parameters.min_pool, len(filter.slacks))
+
+
+@inline
+def _admit(graph: GraphArrays, queries: WalkQueries, parameters: WalkParameters, memory: WalkMemory, alone: bool) -> int:
     """Puts the new nodes that are near enough into the pool. Returns how many are chosen for the next round."""
     pool, state, limit = memory.pool, memory.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
-    for place in range(_estimate_new(graph, queries, memory)):
+    for place in range(_estimate_new(graph, queries.codes, memory)):
         cursor = min(cursor, insert_sorted(pool, size, memory.fresh[place]))
         size = min(size + 1, parameters.max_pool)
-    if size >= parameters.rank:
-        limit = key_of(f32(parameters.slack) * estimate_of(pool[u64(parameters.rank - 1)]), 0) | 0xFFFFFFFF
-    while size > parameters.min_pool and pool[u64(size - 1)] > limit:
+    reference, slack, min_pool = _reference(parameters, queries.filter, pool, size)
+    if size > reference:
+        limit = key_of(f32(slack) * estimate_of(pool[u64(reference)]), 0) | 0xFFFFFFFF
+    while size > min_pool and pool[u64(size - 1)] > limit:
         size -= 1
-    if size >= parameters.min_pool:
+    if size >= min_pool:
         state[_THRESHOLD] = pool[u64(size - 1)] if size == parameters.max_pool else max(limit, pool[u64(size - 1)])
     chosen, cursor = _choose(graph, parameters, memory, cursor, size, limit)
     for place in range(cursor, min(cursor + parameters.beam + 1, size) if alone else 0):
@@ -248,16 +301,18 @@ def _memory_of(walks: WalkMemory, turn: int, fresh: np.ndarray) -> WalkMemory:
 
 @inline
 def _fill_queue(
-    graph: GraphArrays, queries: WalkQueries, entries: int, walks: WalkMemory, started: int
+    graph: GraphArrays, queries: WalkQueries, parameters: WalkParameters, walks: WalkMemory, started: int
 ) -> tuple[int, int]:
     """Has each walk go on, or start the next query. Returns the numbers of queued nodes and of queries started."""
     queued = 0
     for turn in range(len(walks.state)):
         memory, fresh = _memory_of(walks, turn, walks.fresh[queued:]), 0
-        if memory.state[_QUERY] >= 0:
+        if memory.state[_QUERY] >= 0 and memory.state[_WAITING]:
             fresh = _expand(graph, memory, memory.state[_WAITING], queued < PREFETCH_DISTANCE)
+        elif memory.state[_QUERY] >= 0:
+            fresh = _look_at_entries(graph, parameters, memory)
         elif started < len(queries.hashes):
-            fresh, started = _start(graph, queries, u64(started), entries, memory), started + 1
+            fresh, started = _start(graph, queries, u64(started), parameters.entries, memory), started + 1
         memory.state[_WAITING], queued = fresh, queued + fresh
     return queued, started
 
@@ -272,7 +327,7 @@ def _take_turns(
 ) -> int:
     started = finished = visits = 0
     while finished < len(found):
-        queued, started = _fill_queue(graph, queries, parameters.entries, walks, started)
+        queued, started = _fill_queue(graph, queries, parameters, walks, started)
         served, visits = 0, visits + queued
         for turn in range(len(walks.state)):
             memory = _memory_of(walks, turn, walks.fresh[served:queued])
@@ -280,8 +335,8 @@ def _take_turns(
             if state[_QUERY] < 0:
                 continue
             served += state[_WAITING]
-            state[_WAITING] = _admit(graph, queries.codes, parameters, memory, len(walks.state) == 1)
-            if state[_WAITING] == 0:
+            state[_WAITING] = _admit(graph, queries, parameters, memory, len(walks.state) == 1)
+            if state[_WAITING] == 0 and state[_LOOKED_AT] == parameters.last_look:
                 for place in range(found.shape[1]):
                     found[state[_QUERY], place] = memory.pool[place] if place < state[_SIZE] else NO_KEY
                 state[_QUERY], finished = -1, finished + 1
@@ -297,12 +352,14 @@ def walk(
     offsets: np.ndarray,
     rows: Rows,
     excluded: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    """Encodes the queries and walks. Returns each query's best keys, padded with NO_KEY, and the number of codes read.
+    filter: WalkFilter,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Encodes the queries and walks. `WalkQueries` explains `excluded` and `filter`.
 
-    Each query walks as if the nodes in its row of `excluded` were not in the graph.
+    Returns each query's best keys, padded with NO_KEY; its typical estimate, or 0; and the number of codes read.
     """
-    queries = WalkQueries(encode(encoder, vectors, offsets), np.empty(len(vectors), np.int64), excluded)
+    hashes, typical = np.empty(len(vectors), np.int64), np.zeros(len(vectors), np.float32)
+    queries = WalkQueries(encode(encoder, vectors, offsets), hashes, excluded, filter, typical)
     for query in range(len(vectors)):
         queries.hashes[query] = row_hash(rows, query)
     found = np.empty((len(vectors), parameters.results), np.int64)
@@ -313,10 +370,10 @@ def walk(
         np.empty((count, len(graph.links) // 64 + 1), np.uint64),
         np.empty((count, parameters.beam), np.int64),
         np.empty(count * most_fresh + 1, np.int64),
-        np.empty((count, _WAITING + 1), np.int64),
+        np.empty((count, _LOOKED_AT + 1), np.int64),
         np.empty(compared, np.int64),
         new_buffer(max(most_fresh, compared)),
     )
     for turn in range(count):
         walks.state[turn, _QUERY] = -1
-    return found, _take_turns(graph, queries, parameters, walks, found)
+    return found, typical, _take_turns(graph, queries, parameters, walks, found)
