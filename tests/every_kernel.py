@@ -21,7 +21,7 @@ DENSE, WIDE, SPARSE = corpora.topics(1003, 37), corpora.topics(1003, 101), corpo
 
 
 def _of_four_bits(*arguments):
-    return [(size, make) for size, make in code_choices.candidates(*arguments) if make().quantiser.max_level == 15]
+    return [family for family in code_choices.candidates(*arguments) if family[0][1]().quantiser.max_level == 15]
 
 
 def write(folder):

@@ -17,11 +17,18 @@ _BLOCK_ENTRIES = 2**17  # of the vectors that are worked on at a time, so that t
 
 
 class QueryEncoder(NamedTuple):
-    amplitude: float  # entries become amplitude·√entry, or stay as they are if it is 0
+    amplitude: float  # entries become amplitude·√(entry + shift), or stay as they are if it is 0
+    shift: float
     mean: np.ndarray
     matrix: RoundedMatrix  # vectors become (vector - mean) @ matrix, or stay as they are if it has no columns
     quantiser: Quantiser
     capacity: int  # the weights in a query's code, which are zero beyond the vector's end
+
+
+@kernel
+def project(vectors: np.ndarray, mean: np.ndarray, matrix: RoundedMatrix) -> np.ndarray:
+    """The projection alone, for items. In 16-bit integers it is twice as fast, and still far finer than the codes."""
+    return multiply_rounded(vectors, mean, matrix)
 
 
 @kernel
@@ -36,7 +43,7 @@ def encode(encoder: QueryEncoder, vectors: np.ndarray, offsets: np.ndarray) -> Q
         if encoder.amplitude:
             for row in range(len(part)):
                 for i in range(width):
-                    roots[row, i] = np.float32(encoder.amplitude) * np.sqrt(part[row, i])
+                    roots[row, i] = np.float32(encoder.amplitude) * np.sqrt(part[row, i] + np.float32(encoder.shift))
             part = roots[: len(part)]
         if encoder.matrix.columns:
             part = multiply_rounded(part, encoder.mean, encoder.matrix)

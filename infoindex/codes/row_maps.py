@@ -19,6 +19,7 @@ from infoindex.hdf5.contents import Contents
 Mapped = tuple[Rows, np.ndarray]  # float32 vectors, and their offsets or NO_OFFSETS
 NO_OFFSETS = np.empty(0)
 
+_SHIFT = 0.02  # of a typical share. `python -m benchmarks.peers` sets it.
 _FARTHEST = 1e12  # clipping there only shortens distances, and keeps their squares inside float32
 _LEAST_SHARE = 1e-10  # smaller shares count as this under a logarithm, which only lowers KL
 
@@ -27,7 +28,8 @@ class RowMap(ABC):
     inner = False
     size = 1  # vector columns per column of the rows
     stretch = 1.0
-    root_amplitude = 0.0  # if not 0, the map is just this factor times the square root of each entry
+    root_amplitude = 0.0  # if not 0, the map is just this factor times √(entry + root_shift)
+    root_shift = 0.0
 
     @abstractmethod
     def items(self, rows: Rows) -> Mapped: ...
@@ -57,6 +59,30 @@ class FeatureRowMap(RowMap):
 
     def contents(self) -> Contents:
         return Contents({"kind": "map"}, self.feature_map.contents().arrays)
+
+
+class ShiftedRootMap(RowMap):
+    """√(share + shift), for dense rows. It gives no lower bound, so only a graph's codes use it.
+
+    Plain square roots follow Jensen-Shannon and χ² closely, except that they overstate a difference from a share of
+    zero. The shift takes that back, and about a fifth fewer candidates need re-ranking.
+    """
+
+    root_amplitude = 1.0
+
+    def __init__(self, shift: float) -> None:
+        self.root_shift = shift
+
+    @classmethod
+    def fit(cls, sample: np.ndarray) -> "ShiftedRootMap":
+        shares = sample[: max(1, 2**18 // sample.shape[1])]
+        return cls(_SHIFT * float(np.median(shares[shares > 0])))
+
+    def items(self, rows: Rows) -> Mapped:
+        return np.sqrt(to_dense(rows).astype(np.float32, copy=False) + np.float32(self.root_shift)), NO_OFFSETS
+
+    def contents(self) -> Contents:
+        return Contents({"kind": "roots", "shift": self.root_shift})
 
 
 class PointRowMap(RowMap):
@@ -133,7 +159,9 @@ def fit_row_map(space: Space, sample: Rows, size: int = 1) -> RowMap:
 
 
 def restore_row_map(contents: Contents, space: Space, width: int) -> RowMap:
-    kind = contents.choice("kind", ("map", "point", "log"))
+    kind = contents.choice("kind", ("map", "roots", "point", "log"))
+    if kind == "roots":
+        return ShiftedRootMap(float(contents.number("shift", 0, 1)))
     if kind == "map":
         return FeatureRowMap(FeatureMap.restore(contents))
     if kind == "point":

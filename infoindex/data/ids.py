@@ -78,7 +78,10 @@ def listed(ids: Any) -> str:
 
 
 class IdTable:
-    """The id of each row, with a reverse lookup from id to row that is built on first use."""
+    """The id of each row, with a reverse lookup from id to row that is built on first use.
+
+    An id that was removed and added again stands in two rows, and the later one is found.
+    """
 
     def __init__(self, ids: np.ndarray) -> None:
         self.ids = ids
@@ -95,8 +98,15 @@ class IdTable:
             order = np.argsort(self.ids, kind="stable")
             self._rows = order, self.ids[order]
         order, ascending = self._rows
-        places = np.minimum(np.searchsorted(ascending, wanted), len(order) - 1)
+        places = np.searchsorted(ascending, wanted, side="right") - 1
         return np.where(ascending[places] == wanted, order[places], -1)
+
+    def extended(self, ids: np.ndarray) -> "IdTable":
+        """A table with these ids at its end. A lookup of strings is copied, which is far quicker than making it."""
+        table = IdTable(np.concatenate((self.ids, ids)))
+        if isinstance(self._rows, dict):
+            table._rows = self._rows | dict(zip(ids.tolist(), range(len(self.ids), len(table.ids)), strict=True))
+        return table
 
     def contents(self) -> Contents:
         return pack_texts(self.ids) if self.ids.dtype == object else Contents({}, {"numbers": self.ids})

@@ -7,11 +7,17 @@ panel make a *tile* of the result, whose sums stay in vector registers until the
 import numpy as np
 
 from infoindex.jit import inline, kernel, small_jobs
-from infoindex.jit.memory import aligned_zeros
+from infoindex.jit.memory import aligned, aligned_zeros
 from infoindex.jit.scalars import fma
 from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
 
 TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES  # eight vectors of sums keep two multipliers busy, and fit in 16 registers
+
+
+def panels_of(columns: np.ndarray) -> np.ndarray:
+    """The panels of the matrix whose columns are the rows of `columns`. The last is padded with zeros."""
+    padded = np.pad(columns, ((0, -len(columns) % TILE_COLUMNS), (0, 0)))
+    return aligned(padded.reshape(-1, TILE_COLUMNS, columns.shape[1]).transpose(0, 2, 1))
 
 
 @inline

@@ -187,6 +187,21 @@ def add_lanes_of_each(_: Any, words: Any, index: Any) -> Any:
 
 
 @intrinsic
+def hadamard_of_lanes(_: Any, floats: Any) -> Any:
+    """The Walsh-Hadamard transform within a vector: for each step of 1, 2, 4..., lanes a and b become a + b, a - b."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        vector = arguments[0]
+        for step in (1 << power for power in range(LANES.bit_length() - 1)):
+            signs = vector.type([-1.0 if lane & step else 1.0 for lane in range(LANES)])
+            partners = _shuffle(builder, vector, [lane ^ step for lane in range(LANES)])
+            vector = builder.fadd(partners, builder.fmul(vector, signs))
+        return vector
+
+    return kinds.FLOATS(floats), emit
+
+
+@intrinsic
 def to_floats(_: Any, words: Any) -> Any:
     """Each int32 lane as a float32."""
     return kinds.FLOATS(words), lambda c, b, s, a: b.sitofp(a[0], c.get_value_type(kinds.FLOATS))

@@ -37,6 +37,14 @@ class TopK(NamedTuple):
         """The heaps of some queries: a view for a slice, and a copy for an array of numbers."""
         return TopK(self.values[which], self.items[which])
 
+    def without(self, first: int, count: int) -> "TopK":
+        """Heaps from which `count` items from `first` on are taken out, so that they can be offered again."""
+        is_out = (self.items >= first) & (self.items < first + count)
+        limits = np.where(self.items[:, :1] == NO_ITEM, self.values[:, :1], np.inf)  # a radius still holds
+        values, items = np.where(is_out, limits, self.values), np.where(is_out, NO_ITEM, self.items)
+        descending = np.lexsort((items, values))[:, ::-1]
+        return TopK(*(np.ascontiguousarray(np.take_along_axis(each, descending, 1)) for each in (values, items)))
+
     def sorted(self) -> "TopK":
         """Turns the heaps into lists, best first. Nothing may be offered afterwards."""
         _heap_sort(self.values, self.items)

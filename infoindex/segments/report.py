@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.codes.coder import BYTES
 from infoindex.segments.segment import Segment
 from infoindex.segments.snapshot import Snapshot
 
@@ -51,7 +50,7 @@ def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
         "map_size": coder.row_map.size,
         "projection": coder.projection.name,
         "dim": coder.projection.dim,
-        "code_bits": 7 if coder.quantiser.max_level == BYTES else 4,
+        "code_bits": coder.quantiser.max_level.bit_length(),
         "code_bytes": coder.code_bytes,
         "degree": segment.graph.arrays.links.shape[1],
         "rerank": segment.graph.plan.depth,

@@ -7,6 +7,7 @@ from infoindex.data.rows import Rows, SparseRows, to_dense, to_sparse
 from infoindex.divergences.space import Space
 from infoindex.hdf5.contents import Contents
 from infoindex.hdf5.texts import checked_starts
+from infoindex.jit.memory import SpareRoom
 from infoindex.search.settings import Settings
 from infoindex.search.tuning.planner import SMALLEST_GRAPH
 from infoindex.support import checks
@@ -33,6 +34,19 @@ def in_best_layout(rows: Rows, space: Space, settings: Settings) -> Rows:
     if dense:
         return to_sparse(rows) if density < _SPARSE_BELOW and width >= 256 and not settings.wants_graph else rows
     return to_dense(rows) if density >= _DENSE_FROM else rows
+
+
+def append(rows: Rows, new: Rows, room: SpareRoom) -> Rows:
+    """`rows` followed by `new`, which are as wide, in the layout of `rows`."""
+    if isinstance(rows, np.ndarray):
+        return room.append("rows", rows, to_dense(new))
+    new = to_sparse(new)
+    return SparseRows(
+        room.append("starts", rows.starts, new.starts[1:] + rows.starts[-1]),
+        room.append("columns", rows.columns, new.columns),
+        room.append("values", rows.values, new.values),
+        rows.width,
+    )
 
 
 def pack_rows(rows: Rows) -> Contents:

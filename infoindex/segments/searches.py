@@ -7,12 +7,15 @@ import numpy as np
 
 from infoindex.data.results import Neighbours
 from infoindex.data.rows import Rows, block_rows, take
+from infoindex.divergences.exact import queries_for, sum_behind
+from infoindex.divergences.sums import Measure
 from infoindex.jit import small_jobs
 from infoindex.jit.threads import in_parallel, thread_count
 from infoindex.search.exact.exact_search import BLOCK
+from infoindex.search.graph.difficulty import NEAREST, ORDINARY
 from infoindex.search.settings import Accuracy
 from infoindex.search.top_k import NO_ITEM, TopK
-from infoindex.segments.segment import Route, Segment, overfetch
+from infoindex.segments.segment import Route, Segment
 from infoindex.segments.snapshot import Snapshot
 from infoindex.support import checks, progress
 
@@ -21,6 +24,7 @@ _KEPT_PLANS = 64  # planning takes as long as a single query, so a snapshot reme
 _ALONE = 16  # queries for which a second thread would take longer to start than to help
 _BLOCK_RESULTS = 2**20
 _BLOCK_EFFORT = 2**18  # of all the walks in a long block, so that Ctrl-C waits for a fraction of a second
+_COULD_MATTER = 1.1  # A segment is searched again only if its nearest row is within this factor of the k-th of all.
 _FIRST_ROOM = 32  # results for each query of `within`. Those that fill it search again with eight times as much.
 
 Mask = np.ndarray | None  # which items are eligible, in the order of their ids, or None for all. It never changes.
@@ -65,11 +69,9 @@ def nearest_positions(
     if plan is None:
         choice = choose(snapshot, mask)
         columns = min(k, sum(count for _, count in choice))
-        plan = mask, choice, columns, _routes(snapshot, choice, columns, accuracy)
+        plan = mask, columns, _routes(snapshot, choice, columns, accuracy)
         _remember(snapshot, key, plan)
-    _, choice, k, routes = plan
-    if mask is not None and len(choice) > 1 and _walks(routes):
-        return _best_across(snapshot, rows, k, accuracy, choice, threads)
+    _, k, routes = plan
     return _best(snapshot, rows, k, radii, routes, threads)
 
 
@@ -106,26 +108,6 @@ def _walks(routes: Routes) -> bool:
     return any(route.effort for _, route in routes)
 
 
-def _best_across(
-    snapshot: Snapshot, rows: Rows, k: int, accuracy: Accuracy, choice: Choice, threads: int | None
-) -> TopK:
-    """Filters the nearest of all the items, and searches exactly for the queries that this leaves short.
-
-    A filter can shut out the segment that a query resembles, and the other graphs were not calibrated for it.
-    """
-    wanted, accuracy = overfetch(k, sum(count for _, count in choice), len(snapshot), accuracy)
-    routes = _routes(snapshot, choose(snapshot, None), wanted, accuracy)
-    best, short = TopK.empty(rows.shape[0], k), np.ones(rows.shape[0], bool)
-    if _walks(routes):
-        found = _best(snapshot, rows, wanted, np.inf, routes, threads)
-        allowed = np.concatenate([mask for mask, _ in choice])[found.items]
-        places = np.argsort(~allowed, axis=1, kind="stable")[:, :k]
-        best, short = TopK(*(np.take_along_axis(each, places, 1) for each in found)), allowed.sum(axis=1) < k
-    rest = _best(snapshot, take(rows, np.flatnonzero(short)), k, np.inf, _routes(snapshot, choice, k, _EXACT), threads)
-    best.values[short], best.items[short] = rest
-    return best
-
-
 def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes, threads: int | None) -> TopK:
     count = rows.shape[0]
     if count * k > _BLOCK_RESULTS:
@@ -160,11 +142,29 @@ def _best(snapshot: Snapshot, rows: Rows, k: int, radius: float, routes: Routes,
 def _search_block(snapshot: Snapshot, rows: Rows, routes: Routes, best: TopK) -> None:
     for measure, which in snapshot.space.measures(rows):
         some, found = (rows, best) if which is None else (take(rows, which), best.take(which))
-        for segment, route in routes:
-            segment.search(measure, some, route, found)
+        _search_segments(measure, some, routes, found)
         if which is not None:
             best.values[which], best.items[which] = found
     best.sorted()
+
+
+def _search_segments(measure: Measure, rows: Rows, routes: Routes, best: TopK) -> None:
+    """Offers each segment's nearest rows to `best`, and then searches again where a graph has left doubt."""
+    doubts = []
+    for segment, (stored, _, _, search) in routes:
+        queries = queries_for(measure, rows, stored.rows)
+        if search is None:
+            segment.exhaustive.search(queries, stored, best)
+            continue
+        verdicts, signals, _, _ = search.run(queries, stored, best)
+        if verdicts is not None:
+            doubts.append((search, segment.exhaustive, queries, stored, verdicts, signals[:, NEAREST]))
+    for search, exhaustive, queries, stored, verdicts, nearest in doubts:
+        # A query may be unlike one segment only because its neighbours are in another.
+        with np.errstate(all="ignore"):
+            worst = sum_behind(measure, best.values[:, 0]) - queries.unseen
+        verdicts[nearest > _COULD_MATTER * worst] = ORDINARY
+        search.follow_up(queries, stored, best, verdicts, exhaustive.search)
 
 
 def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
@@ -172,7 +172,7 @@ def _block_size(rows: Rows, k: int, routes: Routes, threads: int) -> int:
 
     Walks get long blocks, because each re-ranking in between pushes the codes that they share out of the cache.
     """
-    widest = max([k, 1, *(route.graph_search.parameters.results for _, route in routes if route.graph_search)])
+    widest = max([k, 1, *(route.search.results for _, route in routes if route.search)])
     share, usual = math.ceil(rows.shape[0] / threads), BLOCK
     if _walks(routes):
         longest = max(BLOCK, min(8 * BLOCK, 8 * block_rows(rows), _BLOCK_EFFORT // widest))

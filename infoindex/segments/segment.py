@@ -1,7 +1,7 @@
 """A segment: a group of rows with their ids, searched exactly or through a graph of their own."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +9,28 @@ import numpy as np
 from infoindex.data.ids import IdTable
 from infoindex.data.items import Items
 from infoindex.data.metadata import Metadata
-from infoindex.data.rows import Rows
+from infoindex.data.rows import Rows, take
 from infoindex.divergences.exact import queries_for
 from infoindex.divergences.space import Space
-from infoindex.divergences.sums import Measure
 from infoindex.hdf5.contents import Contents
-from infoindex.search.exact.exact_search import BLOCK, ExactSearch
-from infoindex.search.graph.build import build_graph, shrink_graph
+from infoindex.jit.memory import SpareRoom
+from infoindex.search.exact.exact_search import ExactSearch
+from infoindex.search.graph.build import build_graph, grow_graph, shrink_graph, with_new_upper_levels
 from infoindex.search.graph.graph import Graph
-from infoindex.search.graph.search import GraphSearch
+from infoindex.search.graph.search import CandidateSearch, GraphSearch
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import Calibration
-from infoindex.search.tuning.planner import plan_graph, split_rows
-from infoindex.segments.row_layout import in_best_layout, pack_rows, unpack_rows
+from infoindex.search.tuning.filtering import filtered_search
+from infoindex.search.tuning.planner import plan_graph
+from infoindex.search.tuning.trials import calibrate
+from infoindex.segments.row_layout import append, in_best_layout, pack_rows, unpack_rows
+
+# A graph that has grown by this factor gets new upper levels, and its recall is measured again.
+_MEASURE_AGAIN = 1.3
+# New rows are inserted into a graph only if at most this share of a sample is unlike the rows that it holds. Others
+# need codes and a calibration of their own.
+_SAMPLE, _MOST_UNLIKE = 48, 0.3
 
 
 class Route(NamedTuple):
@@ -31,24 +39,14 @@ class Route(NamedTuple):
     Attributes:
         stored: The segment's rows, with the mask of those that may be returned.
         eligible: How many rows may be returned.
-        effort: The effort of the graph walk, or None for an exact search.
-        graph_search: The graph search at that effort.
+        effort: The effort of a walk without a filter, or None for an exact search.
+        search: The search on the graph, or None for an exact one.
     """
 
     stored: StoredRows
     eligible: int
     effort: int | None = None
-    graph_search: GraphSearch | None = None
-
-
-def overfetch(k: int, eligible: int, count: int, accuracy: Accuracy) -> tuple[int, Accuracy]:
-    """How many of `count` items to look for, and how hard, so that k eligible ones are nearly always among them.
-
-    The misses are halved, because those k may be the hardest to find.
-    """
-    share, (recall, effort, rerank) = eligible / count, accuracy
-    wanted = min(k + count - eligible, math.ceil((k + 3 * math.sqrt(k * (1 - share)) + 1) / share))
-    return wanted, Accuracy((1 + recall) / 2, effort and effort * wanted // k, rerank and rerank * wanted // k)
+    search: CandidateSearch | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,7 @@ class Segment:
         alive: A mask of the rows that have not been removed, or EVERY_ROW if none has.
         size: The number of rows that have not been removed.
         built: The number of rows for which the planner chose the search method.
+        room: Lets rows and codes be appended without a copy of all the others.
     """
 
     exhaustive: ExactSearch
@@ -74,6 +73,7 @@ class Segment:
     alive: np.ndarray
     size: int
     built: int
+    room: SpareRoom = field(default_factory=SpareRoom, repr=False, compare=False)
 
     @classmethod
     def build(cls, space: Space, items: Items, settings: Settings, allow_graph: bool, threads: int) -> "Segment":
@@ -128,38 +128,51 @@ class Segment:
             shrink_graph(self.graph, self.alive, rows, settings.seed, threads), settings, threads
         )
 
+    def can_take(self, rows: Rows) -> bool:
+        """Whether these rows can be inserted into its graph. A graph of format version 1 takes none."""
+        if self.graph is None or self.calibration is None or not len(self.graph.arrays.hashes):
+            return False
+        if rows.shape[1] != self.rows.shape[1]:
+            return False
+        sample = take(rows, np.arange(0, rows.shape[0], math.ceil(rows.shape[0] / _SAMPLE)))
+        search = GraphSearch.at_effort(self.graph, 1, self.graph.plan.effort, rule=self.calibration.rule)
+        queries = queries_for(self.exhaustive.space.measure, sample, self.rows)
+        verdicts = search.run(queries, StoredRows(self.rows, EVERY_ROW, 0), TopK.empty(sample.shape[0], 1)).verdicts
+        return verdicts is None or np.count_nonzero(verdicts) <= _MOST_UNLIKE * len(verdicts)
+
+    def grown(self, items: Items, settings: Settings, threads: int) -> "Segment":
+        """A segment with these items inserted into the graph. This one stays as it is."""
+        assert self.graph and self.calibration
+        rows, count = append(self.rows, items.rows, self.room), len(items.ids)
+        segment = replace(
+            self,
+            exhaustive=ExactSearch(self.exhaustive.space, rows),
+            ids=self.ids.extended(items.ids),
+            metadata=Metadata.concatenate([self.metadata, items.metadata]),
+            alive=np.append(self.alive, np.ones(count, bool)) if len(self.alive) else EVERY_ROW,
+            size=self.size + count,
+        )
+        graph = grow_graph(self.graph, rows, self.room, settings.seed, threads)
+        calibration = self.calibration.grown(graph.node_count / self.graph.node_count)
+        if calibration.growth < _MEASURE_AGAIN:
+            return replace(segment, graph=graph, calibration=calibration)
+        return segment._with_graph(with_new_upper_levels(graph, rows, settings.seed), settings, threads)
+
     def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
-        probes = split_rows(self.length, settings.seed)[0]
-        return replace(self, graph=graph, calibration=Calibration.measure(graph, self.exhaustive, probes, threads))
+        return replace(self, graph=graph, calibration=calibrate(graph, self.exhaustive, settings.seed, threads))
 
     def route(self, first: int, allowed: np.ndarray, count: int, k: int, accuracy: Accuracy) -> Route:
-        """For k neighbours among the `count` rows that `allowed` picks.
-
-        A walk knows nothing of filters, and looks for more nodes. Where too few are allowed, exact search steps in.
-        """
-        stored, wanted = StoredRows(self.rows, allowed, first), k
-        if self.calibration is None or count <= k or (accuracy.recall == 1 and accuracy.effort is None):
+        """For k neighbours among the `count` rows that `allowed` picks."""
+        stored, graph, calibration = StoredRows(self.rows, allowed, first), self.graph, self.calibration
+        if graph is None or calibration is None or count <= k:
+            return Route(stored, count)
+        effort = accuracy.effort or calibration.effort(accuracy.recall, k)
+        if effort is None:
             return Route(stored, count)
         if count < self.length:
-            if self.exhaustive.is_direct(BLOCK, count):
-                return Route(stored, count)
-            wanted, accuracy = overfetch(k, count, self.length, accuracy)
-        effort = accuracy.effort or self.calibration.effort(accuracy.recall, wanted)
-        if effort is None or self.graph is None:
-            return Route(stored, count)
-        return Route(stored, count, effort, GraphSearch(self.graph, wanted, effort, accuracy.rerank))
-
-    def search(self, measure: Measure, rows: Rows, route: Route, best: TopK) -> None:
-        """Offers this segment's nearest rows to `best`. A query that the graph cannot serve is searched exactly."""
-        queries = queries_for(measure, rows, self.rows)
-        if route.graph_search is None:
-            self.exhaustive.search(queries, route.stored, best)
-            return
-        unanswered = route.graph_search.run(queries, route.stored, best)[0]
-        if len(unanswered):
-            rest = best.take(unanswered)
-            self.exhaustive.search(queries.take(unanswered), route.stored, rest)
-            best.values[unanswered], best.items[unanswered] = rest
+            return Route(stored, count, effort, filtered_search(graph, calibration, allowed, k, effort, accuracy))
+        search = GraphSearch.at_effort(graph, k, effort, accuracy.rerank, calibration.rule_for(accuracy))
+        return Route(stored._replace(allowed=EVERY_ROW), count, effort, search)
 
     def contents(self) -> Contents:
         contents = Contents({"built": self.built})
@@ -179,7 +192,7 @@ class Segment:
         if "graph" in contents.settings:
             graph = Graph.restore(contents.part("graph"), space, rows)
             calibration = Calibration.restore(contents.part("recall"))
-        ids, built = IdTable.restore(contents.part("ids"), count, named), contents.integer("built", count, 2**31)
+        ids, built = IdTable.restore(contents.part("ids"), count, named), contents.integer("built", 1, 2**31)
         has_metadata = "metadata" in contents.settings
         metadata = Metadata.restore(contents.part("metadata"), count) if has_metadata else Metadata(count)
         return cls(ExactSearch(space, rows), ids, metadata, graph, calibration, EVERY_ROW, count, built)

@@ -1,8 +1,9 @@
 """A snapshot: the segments of an index at one moment, and the changes that lead to the next snapshot.
 
-New rows form a segment of their own. It is merged with the segment before it once it reaches a fixed fraction of that
-one's size, as in a log-structured merge tree. So there are few segments, and each row is rebuilt only a few times.
-Each segment is planned and calibrated on the rows that it holds, so recall stays on target as the data grows or drifts.
+New rows are inserted into the last graph, if they are like the rows that it holds and there are enough of them to be
+worth it. Otherwise they form a segment of their own. That is merged with the segment before it once it reaches a fixed
+fraction of that one's size, as in a log-structured merge tree. So there are few segments, and each row is rebuilt only
+a few times. Each segment is planned and calibrated on its own rows, so recall stays on target when the data drifts.
 """
 
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,9 @@ from infoindex.support import checks
 _LATER_GRAPH = 2 * SMALLEST_GRAPH
 # A segment is rebuilt once less than this share of its rows remains. Walks slow down as removed nodes accumulate.
 _REBUILD_BELOW = 0.75
+# Inserting copies a graph's links. So rows wait in a small segment until they are this share of the graph.
+_WORTH_INSERTING = 1 / 512
+_PLAN_AGAIN = 4  # A segment is planned and built anew when it has grown to so many times the rows of its plan.
 _MAX_SEGMENTS = 256  # merging leaves far fewer, so a file that lists more is damaged
 
 
@@ -157,11 +161,29 @@ class Snapshot:
         grown = replace(
             self, named=named, next_id=self.next_id if named else max(self.next_id, int(items.ids.max()) + 1)
         )
+        if inserted := self._inserted(items, threads):
+            return replace(grown, segments=inserted)
         kept, parts = list(self.segments), [items]
         while kept and count * (2 if kept[-1].size >= _LATER_GRAPH else 8) >= kept[-1].size:
             count += kept[-1].size
             parts.insert(0, kept.pop().living())
         return replace(grown, segments=(*kept, grown._built(Items.concatenate(parts), not kept, threads)))
+
+    def _inserted(self, items: Items, threads: int) -> tuple[Segment, ...] | None:
+        """The segments once the items, and all that wait behind the last graph, are in it. None if they cannot be."""
+        place = max((place for place, each in enumerate(self.segments) if each.graph), default=None)
+        if place is None:
+            return None
+        segment, waiting = self.segments[place], self.segments[place + 1 :]
+        count = len(items.ids) + sum(each.size for each in waiting)
+        if not _WORTH_INSERTING * segment.length <= count <= segment.size or not segment.can_take(items.rows):
+            return None
+        if not all(segment.can_take(each.rows) for each in waiting if each.length >= len(items.ids) / 4):
+            return None
+        items = Items.concatenate([*(each.living() for each in waiting), items])
+        if segment.size + count > _PLAN_AGAIN * segment.built:
+            return *self.segments[:place], self._built(Items.concatenate([segment.living(), items]), not place, threads)
+        return *self.segments[:place], segment.grown(items, self.settings, threads)
 
     def removing(self, given: Any, threads: int) -> Self:
         """A snapshot without the items that have the `given` ids."""
@@ -169,7 +191,7 @@ class Snapshot:
         refuse_repeats(ids)
         for segment, _, rows in self.by_segment(self.locate(ids)):
             rest = segment.without(rows) if len(rows) else segment
-            if rest.size >= _REBUILD_BELOW * rest.built:
+            if rest.size >= _REBUILD_BELOW * max(rest.built, rest.length):
                 segments.append(rest)
             elif rest.size:
                 segments.append(self._built(rest.living(), not segments, threads))

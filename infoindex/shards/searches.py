@@ -67,9 +67,6 @@ def nearest(index: ShardSet, rows: Rows, k: int, accuracy: Accuracy, mask: Mask,
     checks.fits_in_memory(64 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer at a time.")
     if k == 0 or count == 0:
         return Neighbours(np.empty((count, k), index.id_type), np.empty((count, k)))
-    if 2 * eligible.least_share * len(index) < eligible.rows:
-        # The filter may shut out the shard that a query resembles, and the other graphs were not calibrated for it.
-        accuracy = Accuracy(1.0)
     reach, accuracy = share_misses(index, k, accuracy, eligible.least_share)
     results = []
     for batch in _batches(index, rows, k):

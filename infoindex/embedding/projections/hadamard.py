@@ -5,6 +5,7 @@ outputs, and keeps `dim` outputs chosen at random. A dense row costs width·log(
 row, the kept outputs are computed directly.
 """
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,8 @@ from infoindex.embedding.projections.base import MAX_DIM, Projection
 from infoindex.embedding.projections.random_bits import draw, signed
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import inline, kernel
+from infoindex.jit.memory import aligned_empty
+from infoindex.jit.vectors import LANES, hadamard_of_lanes, load, multiply_add, repeated, store
 from infoindex.support import checks
 
 
@@ -30,31 +33,35 @@ def _parity(bits: u32) -> u32:
 
 @inline
 def _walsh_hadamard(vector: np.ndarray) -> None:
-    """Transforms `vector` in place. Its length is a power of two, and 8 or more."""
-    for at in range(0, len(vector), 4):  # the first two rounds are too short for vector instructions
-        a, b, c, d = vector[at], vector[at + 1], vector[at + 2], vector[at + 3]
-        vector[at], vector[at + 1] = (a + b) + (c + d), (a - b) + (c - d)
-        vector[at + 2], vector[at + 3] = (a + b) - (c + d), (a - b) - (c - d)
-    span = 4
+    """Transforms `vector` in place. Its length is a power of two, and at least that of a vector register."""
+    plus, minus, span = repeated(f32(1)), repeated(f32(-1)), LANES
+    for at in range(0, len(vector), LANES):
+        store(vector, (at,), hadamard_of_lanes(load(vector, (at,))))
     while span < len(vector):
-        for start in range(0, len(vector), 2 * span):
-            low, high = vector[start : start + span], vector[start + span : start + 2 * span]
-            for i in range(span):
-                low[i], high[i] = low[i] + high[i], low[i] - high[i]
+        for pair in range(0, len(vector) // 2, LANES):
+            at = pair + (pair & -span)
+            low, high = load(vector, (at,)), load(vector, (at + span,))
+            store(vector, (at,), multiply_add(low, plus, high))
+            store(vector, (at + span,), multiply_add(low, minus, high))
         span *= 2
 
 
 @kernel
-def _project_dense(rows: np.ndarray, seed: int, picks: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
-    key, scale = draw(seed, 0), f32(1 / np.sqrt(len(picks)))
+def _fill_signs(seed: int, size: float, signs: np.ndarray) -> None:
+    for column in range(len(signs)):
+        signs[column] = signed(f32(size), draw(draw(seed, 0), column))
+
+
+@kernel
+def _project_dense(rows: np.ndarray, signs: np.ndarray, picks: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(rows)):
-        for column in range(len(vector)):
-            vector[column] = 0
         for column in range(rows.shape[1]):
-            vector[column] = signed(scale * rows[row, column], draw(key, column))
+            vector[column] = signs[column] * rows[row, column]
+        for column in range(rows.shape[1], len(vector)):
+            vector[u64(column)] = 0
         _walsh_hadamard(vector)
         for j in range(len(picks)):
-            out[row, j] = vector[picks[j] & (len(vector) - 1)]
+            out[row, j] = vector[picks[j]]
 
 
 @kernel
@@ -101,8 +108,15 @@ class Hadamard(Projection):
 
     def _dense(self, rows: np.ndarray) -> np.ndarray:
         vectors = np.empty((len(rows), self.dim), np.float32)
-        _project_dense(rows, self.seed, self.picks, np.empty(self._order, np.float32), vectors)
+        _project_dense(rows, *self._signs_and_picks, aligned_empty((max(self._order, LANES),), np.float32), vectors)
         return vectors
+
+    @cached_property
+    def _signs_and_picks(self) -> tuple[np.ndarray, np.ndarray]:
+        """For dense rows: each column's sign, scaled so that lengths are kept, and the places of the kept outputs."""
+        signs = np.empty(self.width, np.float32)
+        _fill_signs(self.seed, 1 / np.sqrt(self.dim), signs)
+        return signs, (self.picks & self._order - 1).astype(np.uint32)
 
     def _sparse(self, rows: SparseRows) -> np.ndarray:
         vectors = np.zeros((len(rows.starts) - 1, self.dim), np.float32)

@@ -10,6 +10,7 @@ from infoindex.embedding.projections.base import MAX_DIM, Projection
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import kernel
 from infoindex.jit.matmul import multiply
+from infoindex.jit.rounded import RoundedMatrix
 
 _LARGEST_ENTRY = 1e15  # of a saved matrix or mean, so that no product overflows float32
 
@@ -57,6 +58,11 @@ class Linear(Projection):
         vectors = np.empty((len(rows.starts) - 1, self.dim), np.float32)
         _project_sparse(rows.starts, rows.columns, rows.values, self.matrix, self._origin, vectors)
         return vectors
+
+    @cached_property
+    def rounded(self) -> RoundedMatrix:
+        """The matrix in 16-bit integers, which a graph's codes are made with."""
+        return RoundedMatrix.of(self.matrix)
 
     @cached_property
     def _origin(self) -> np.ndarray:

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.codes.coder import BYTES, MAX_DIM, Coder
+from infoindex.codes.coder import MAX_DIM, Coder
 from infoindex.codes.estimates import Codes, byte_products
-from infoindex.codes.quantiser import QueryCodes
+from infoindex.codes.quantiser import BYTES, QueryCodes
 from infoindex.codes.row_maps import fit_row_map
 from infoindex.data.rows import block_rows
 from infoindex.divergences.exact import Queries
 from infoindex.divergences.space import Space
 from infoindex.embedding.projections import fit_projection
 from infoindex.jit import inline, lean_kernel
-from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
-from infoindex.jit.memory import aligned, aligned_zeros
+from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile, panels_of
+from infoindex.jit.memory import aligned_zeros
 from infoindex.jit.scalars import f32, lowest_bit
 from infoindex.jit.threads import in_parallel
 from infoindex.jit.vectors import LANES, add_lanes, lanes_at_most, load, load_repeated, multiply_add, to_floats
@@ -174,8 +174,7 @@ class Scan:
         if count < _FEW_QUERIES:
             _scan_rows(tests, self.table, probes, shortlist)
         else:
-            weights = np.pad(probes.weights[:, :words], ((0, padded - count), (0, 0)))
-            panels = aligned(weights.reshape(-1, TILE_COLUMNS, words).transpose(0, 2, 1))
+            panels = panels_of(probes.weights[:, :words])
             _scan_tiles(
                 tests, self.table, probes, shortlist, panels, aligned_zeros((TILE_ROWS, TILE_COLUMNS), np.int32)
             )

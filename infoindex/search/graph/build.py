@@ -14,13 +14,14 @@ from functools import partial
 
 import numpy as np
 
-from infoindex.codes.coder import BYTES, Coder
+from infoindex.codes.coder import Coder, nibble_dim
 from infoindex.codes.estimates import Codes
+from infoindex.codes.quantiser import BYTES, NIBBLES
 from infoindex.codes.row_maps import FeatureRowMap
 from infoindex.data.rows import Rows, take
 from infoindex.divergences.record import SQUARE_ROOTS
 from infoindex.embedding.projections import fit_projection
-from infoindex.jit.memory import SpareRoom, aligned
+from infoindex.jit.memory import LINE, SpareRoom, aligned
 from infoindex.jit.threads import in_parallel, side_by_side
 from infoindex.search.graph import row_hashes
 from infoindex.search.graph.graph import NO_LEVELS, Graph, Plan
@@ -36,12 +37,12 @@ _FEWEST_UPPER = 64
 _BATCH_SHARE = 0.02  # of the finished graph, at most. The nodes of one batch cannot link to each other.
 _LINKED_FROM = 10  # A node gets a link from so many of its nearest nodes, where they have room.
 _MEETINGS = 32  # A new node counts as a possible nearest node of so many of those that it finds.
-_CANDIDATES = 4 / 3  # that pruning chooses among, for each unit of effort
+_CANDIDATES = 2  # that pruning chooses among, for each unit of effort
 _MOST_CANDIDATES = 512
-_ALPHA = 1.07  # see prune.py. Much more fills a node's links with near nodes, where all distances are alike.
+_ALPHA = 1.08  # see prune.py. Much more fills a node's links with near nodes, where all distances are alike.
 _KEPT = 2 / 3  # of a node's places for links are filled by pruning. The rest take reverse links.
-_WIDEST_ROOTS = 512  # dimensions of the codes that pruning uses in place of an inner product's
-_ROOTS_SAMPLE = 2048
+_METRIC_LINES = 8  # cache lines of the codes that pruning uses if it cannot use the graph's own
+_METRIC_SAMPLE = 1024
 
 
 def build_graph(rows: Rows, plan: Plan, seed: int, threads: int) -> Graph:
@@ -116,12 +117,19 @@ def _upper_levels(metric: Coder, rows: Rows, shuffled: np.ndarray, seed: int) ->
 
 
 def _metric_coder(coder: Coder, rows: Rows) -> Coder:
-    """Linking needs a distance, which an inner product is not. In its place, nodes are linked by Hellinger's."""
-    if not coder.row_map.inner:
+    """The coder whose codes are compared with each other, to choose links. Mostly that is the graph's own.
+
+    Codes of 1 or 2 bits are too coarse for that. And an inner product is no distance, so Hellinger's takes its place.
+    """
+    if not coder.row_map.inner and not coder.has_factors:
         return coder
-    roots, sample = FeatureRowMap.minimax(SQUARE_ROOTS, 1), take(rows, _evenly_spaced(rows.shape[0], _ROOTS_SAMPLE))
-    name = "none" if rows.shape[1] <= _WIDEST_ROOTS else "sparse"
-    return Coder.fit(roots, fit_projection(name, roots.items(sample)[0], _WIDEST_ROOTS, 0), BYTES, sample)
+    sample = take(rows, _evenly_spaced(rows.shape[0], _METRIC_SAMPLE))
+    if coder.has_factors:
+        row_map, name, dim, max_level = coder.row_map, "hadamard", nibble_dim(_METRIC_LINES), NIBBLES
+    else:
+        row_map, dim, max_level = FeatureRowMap.minimax(SQUARE_ROOTS, 1), _METRIC_LINES * LINE, BYTES
+        name = "none" if rows.shape[1] <= dim else "sparse"
+    return Coder.fit(row_map, fit_projection(name, row_map.items(sample)[0], dim, 0), max_level, sample)
 
 
 def _evenly_spaced(count: int, most: int) -> np.ndarray:

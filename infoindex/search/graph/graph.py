@@ -13,8 +13,9 @@ from infoindex.data.rows import Rows
 from infoindex.divergences.space import Space
 from infoindex.hdf5.contents import Contents
 from infoindex.jit import Compiled, specialised
+from infoindex.search.graph.links import first_copies
 from infoindex.search.graph.rerank import rerank_candidates
-from infoindex.search.graph.row_hashes import NO_HASHES, NODE_BITS
+from infoindex.search.graph.row_hashes import NO_HASHES, NODE_BITS, hashes_of
 from infoindex.search.graph.walk import GraphArrays, UpperLevels, WalkFilter, WalkParameters, walk
 from infoindex.search.settings import MAX_BUILD_EFFORT, MAX_DEGREE
 
@@ -65,7 +66,7 @@ class Graph:
         plan: Its coder and its settings.
         arrays: Its codes and links.
         duplicates: For each row the next equal one, or -1. Empty if no row repeats.
-        metric: Under an inner product, the other codes that pruning uses. They are kept for `add`, but not saved.
+        metric: The codes that pruning uses, if it cannot use the graph's own. They are kept for `add`, but not saved.
     """
 
     plan: Plan
@@ -76,6 +77,31 @@ class Graph:
     @property
     def coder(self) -> Coder:
         return self.plan.coder
+
+    @cached_property
+    def node_count(self) -> int:
+        return len(self.arrays.links) - int(np.count_nonzero(self.duplicates >= 0))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The rows that are no copy of an earlier one."""
+        return np.flatnonzero(self.nodes_with(np.ones(len(self.arrays.links), bool)))
+
+    def nodes_with(self, rows: np.ndarray) -> np.ndarray:
+        """The mask of the nodes that stand for at least one row in the mask `rows`."""
+        if not len(self.duplicates):
+            return rows
+        nodes = np.zeros(len(rows), bool)
+        nodes[self._node_of_row[rows]] = True
+        return nodes
+
+    @cached_property
+    def _node_of_row(self) -> np.ndarray:
+        return first_copies(self.duplicates, len(self.duplicates))
+
+    def depth_for(self, k: int) -> int:
+        """How many candidates a hard query has to re-rank for k neighbours."""
+        return self.plan.depth * max(k, _USUAL_K) // _USUAL_K
 
     def walk_parameters(self, k: int, effort: int, rerank: int | None = None) -> WalkParameters:
         """The parameters under which a typical query expands about `effort` nodes, like hnswlib's `ef`."""
@@ -89,7 +115,7 @@ class Graph:
         min_expanded = max(rank, expanded // 8)
         # `depth` covers a hard query's re-ranking. The pool keeps only the usual depth, two fifths of that: a query
         # with many near-ties keeps more anyway, because they fall within the slack.
-        depth = self.plan.depth * max(k, _USUAL_K) // _USUAL_K
+        depth = self.depth_for(k)
         results = min(max(rerank, k) if rerank else max(depth, expanded), size)
         min_pool = max(min_expanded, results if rerank else min(2 * depth // 5, size))
         max_pool = max(min_pool, results, min(8 * expanded, size))
@@ -107,7 +133,9 @@ class Graph:
         filter: WalkFilter = NO_FILTER,
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """See `walk.walk`."""
-        return self._walk(self.arrays, parameters, *self.coder.query_input(rows), rows, excluded, filter)
+        encoder, vectors, offsets = self.coder.query_input(rows)
+        hashes = NO_HASHES if vectors is rows else hashes_of(rows, np.arange(len(vectors)))
+        return self._walk(self.arrays, parameters, encoder, vectors, offsets, hashes, excluded, filter)
 
     @cached_property
     def _walk(self) -> Compiled:

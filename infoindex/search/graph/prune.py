@@ -44,7 +44,7 @@ def _product(levels: np.ndarray, a: int, b: int) -> int:
     total = zeros_for(levels)
     for word in range(0, levels.shape[1], LANES):
         total = multiply_add(total, load(levels, (u64(a), word)), load(levels, (u64(b), word)))
-    return np.int64(add_lanes(total))
+    return add_lanes(total)
 
 
 @inline

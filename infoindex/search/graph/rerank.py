@@ -6,28 +6,25 @@ Re-ranking stops at the first candidate that would have to lie more than `margin
 beat the k-th best.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from infoindex.divergences.exact import Queries, exact, sum_behind
 from infoindex.jit import inline, lean_kernel
+from infoindex.search.graph.difficulty import NEAREST, ORDINARY, TOO_FEW, DifficultyRule, judge
 from infoindex.search.graph.keys import NO_KEY, estimate_of, node_of
 from infoindex.search.rerank import AHEAD, prefetch_item
 from infoindex.search.top_k import StoredRows, TopK, is_allowed, offer, worst
 
-UNANSWERED = -1
 _ALWAYS_EVALUATED = 8  # candidates. Fewer would say too little about the scatter.
 
 
-@inline
-def _enough_allowed(stored: StoredRows, duplicates: np.ndarray, keys: np.ndarray, wanted: int, k: int) -> bool:
-    """Whether the first `wanted` nodes, which are those that the walk was tuned to find, stand for k allowed items."""
-    count = 0
-    for place in range(min(wanted, len(keys))):
-        row = node_of(keys[place]) if keys[place] != NO_KEY else -1
-        while row >= 0 and count < k:
-            count += is_allowed(stored, row)
-            row = duplicates[row] if len(duplicates) else -1
-    return count >= k
+class Stopping(NamedTuple):
+    """When to stop. If `is_required`, a query whose list runs out before that is judged to have TOO_FEW candidates."""
+
+    margin: float
+    is_required: bool
 
 
 @inline
@@ -39,6 +36,20 @@ def _first_allowed(stored: StoredRows, duplicates: np.ndarray, row: int) -> int:
 
 
 @inline
+def _keep_allowed(stored: StoredRows, duplicates: np.ndarray, keys: np.ndarray, k: int) -> int:
+    """Moves to the front the keys that stand for an allowed row. Returns their number, or 0 for fewer than k rows."""
+    size = rows = 0
+    for key in keys:
+        if key == NO_KEY:
+            break
+        row = _first_allowed(stored, duplicates, node_of(key))
+        keys[np.uint64(size)], size = key, size + (row >= 0)
+        while row >= 0 and rows < k:
+            row, rows = _first_allowed(stored, duplicates, duplicates[row]) if len(duplicates) else -1, rows + 1
+    return size if rows >= k else 0
+
+
+@inline
 def _rerank_query(
     queries: Queries,
     query: int,
@@ -47,27 +58,27 @@ def _rerank_query(
     keys: np.ndarray,
     margin: float,
     best: TopK,
-) -> int:
-    """Returns the number of exact divergences. In the fit, x is an estimate and y the exact sum."""
-    count, xx, xy, yy, unseen = 0, 0.0, 0.0, 0.0, queries.unseen[query]
+) -> tuple[int, float]:
+    """Returns the number of exact divergences, and the least sum. In the fit, x is an estimate and y the exact sum."""
+    xx, xy, yy, least, unseen = 0.0, 0.0, 0.0, np.inf, queries.unseen[query]
     for place in range(-AHEAD, len(keys)):
-        if place + AHEAD < len(keys) and keys[place + AHEAD] != NO_KEY:
+        if place + AHEAD < len(keys):
             prefetch_item(stored.rows, node_of(keys[place + AHEAD]))
-        row = _first_allowed(stored, duplicates, node_of(keys[place])) if place >= 0 and keys[place] != NO_KEY else -1
-        if row < 0:
+        if place < 0:
             continue
         x = np.float64(estimate_of(keys[place]))
-        if count >= _ALWAYS_EVALUATED:
+        if place >= _ALWAYS_EVALUATED:
             slope = xy / xx
             gap = slope * x - (sum_behind(queries.measure, worst(best, query)) - unseen)
-            if gap > 0 and gap * gap * (count - 1) > margin * margin * abs(yy - slope * xy):
-                break
+            if gap > 0 and gap * gap * (place - 1) > margin * margin * abs(yy - slope * xy):
+                return place, least
+        row = _first_allowed(stored, duplicates, node_of(keys[place]))
         value = exact(queries, query, stored.rows, row)
         while row >= 0 and offer(best, query, value, stored.first + row):
             row = _first_allowed(stored, duplicates, duplicates[row]) if len(duplicates) else -1
         y = sum_behind(queries.measure, value) - unseen
-        count, xx, xy, yy = count + 1, xx + x * x, xy + x * y, yy + y * y
-    return count
+        xx, xy, yy, least = xx + x * x, xy + x * y, yy + y * y, min(least, y)
+    return len(keys), least
 
 
 @lean_kernel
@@ -76,19 +87,29 @@ def rerank_candidates(
     stored: StoredRows,
     duplicates: np.ndarray,
     found: np.ndarray,
-    wanted: int,
-    margin: float,
+    signals: np.ndarray,
+    stopping: Stopping,
+    rule: DifficultyRule,
     best: TopK,
 ) -> tuple[int, int]:
-    """Offers the candidates and their duplicates. Returns the numbers of exact divergences and of unanswered queries.
+    """Offers the candidates and their duplicates, and judges each query.
 
-    `duplicates[i]` is the next row equal to row i, or -1; it is empty if no row repeats. A query whose walk found too
-    few allowed items is offered nothing, and the first of its keys becomes UNANSWERED.
+    `duplicates[i]` is the next row equal to row i, or -1; it is empty if no row repeats. A verdict other than ORDINARY
+    replaces the query's first key. Returns the numbers of exact divergences and of such verdicts.
     """
-    evaluated = failed = 0
+    evaluated = doubts = 0
     for query in range(len(found)):
-        if _enough_allowed(stored, duplicates, found[query], wanted, best.values.shape[1]):
-            evaluated += _rerank_query(queries, query, stored, duplicates, found[query], margin, best)
-        else:
-            found[query, 0], failed = UNANSWERED, failed + 1
-    return evaluated, failed
+        keys, verdict = found[query], TOO_FEW
+        first, is_full = node_of(keys[0]), keys[len(keys) - 1] != NO_KEY
+        size = _keep_allowed(stored, duplicates, keys, best.values.shape[1])
+        if size:
+            count, least = _rerank_query(queries, query, stored, duplicates, keys[:size], stopping.margin, best)
+            if first != node_of(keys[0]):  # the rule knows nothing of filters, so it gets the nearest of all
+                value = exact(queries, query, stored.rows, first)
+                least = min(least, sum_behind(queries.measure, value) - queries.unseen[query])
+            signals[query, NEAREST], evaluated = max(least, 0.0), evaluated + count
+            if count < size or not (stopping.is_required and is_full):
+                verdict = judge(rule, signals, query)
+        if verdict != ORDINARY:
+            keys[0], doubts = verdict, doubts + 1
+    return evaluated, doubts

@@ -56,17 +56,20 @@ def first_place(table: np.ndarray, hashed: int) -> int:
 
 
 @lean_kernel
-def _hash_rows(rows: Rows, table: np.ndarray) -> None:
-    for place in range(len(table)):
-        table[place] |= row_hash(rows, table[place])
+def _hash_rows(rows: Rows, which: np.ndarray, out: np.ndarray) -> None:
+    for place in range(len(which)):
+        out[place] = row_hash(rows, which[place])
+
+
+def hashes_of(rows: Rows, which: np.ndarray) -> np.ndarray:
+    hashes = np.empty(len(which), np.int64)
+    _hash_rows(rows, which, hashes)
+    return hashes
 
 
 def table_of(rows: Rows, nodes: np.ndarray) -> np.ndarray:
     """The table for these of the rows."""
-    table = nodes.astype(np.int64)
-    _hash_rows(rows, table)
-    table.sort()
-    return table
+    return np.sort(hashes_of(rows, nodes) | nodes)
 
 
 def with_new_rows(table: np.ndarray, rows: Rows, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -91,4 +94,4 @@ def with_new_rows(table: np.ndarray, rows: Rows, first: int) -> tuple[np.ndarray
 def _differ(left: Rows, right: Rows) -> np.ndarray:
     if isinstance(left, SparseRows) and isinstance(right, SparseRows):
         return np.diff((left.to_scipy() != right.to_scipy()).indptr) > 0
-    return np.asarray(left != right).any(axis=1)
+    return np.asarray(np.not_equal(left, right).any(axis=1))

@@ -1,35 +1,148 @@
-"""One search of a graph: encode the queries, walk, and re-rank."""
+"""Searches on a graph's codes. Each finds candidates, re-ranks them, and may hand some queries on to another."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from infoindex.data.rows import Rows
 from infoindex.divergences.exact import Queries
-from infoindex.search.graph.graph import NOTHING_EXCLUDED, Graph
-from infoindex.search.graph.rerank import UNANSWERED
+from infoindex.search.graph.code_scan import scan_codes
+from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TOO_FEW, UNLIKE, DifficultyRule
+from infoindex.search.graph.graph import NO_FILTER, NOTHING_EXCLUDED, Graph
+from infoindex.search.graph.rerank import Stopping
+from infoindex.search.graph.walk import WalkFilter, WalkParameters
 from infoindex.search.top_k import StoredRows, TopK
 
-_NO_QUERIES = np.empty(0, np.int64)
+# A hard query walks again with so many times the effort, and at the end looks at so many entries for each unit of it.
+_MORE_EFFORT, _LAST_LOOK = 3, 20
+_WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
+_LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
 
 
-class GraphSearch:
-    """A search for the `wanted` nearest nodes at one effort. It is set up once, for any number of calls."""
+class Outcome(NamedTuple):
+    """What a search says of its queries, and how much work it did.
 
-    def __init__(self, graph: Graph, wanted: int, effort: int, rerank: int | None = None) -> None:
-        self.graph, self.wanted, self.parameters = graph, wanted, graph.walk_parameters(wanted, effort, rerank)
-        # The margin, in standard deviations, grows with the effort, so that re-ranking always loses only a small part
-        # of what the walk does. `python -m benchmarks.peers` sets it.
-        self.margin = math.inf if rerank else 2.2 + 0.3 * math.log2(max(effort / wanted, 1))
+    Attributes:
+        verdicts: One from difficulty.py for each query, or None if all are ORDINARY.
+        signals: A row of signals for each query.
+        visits: The number of codes that were read.
+        evaluated: The number of exact divergences.
+    """
 
-    def run(
-        self, queries: Queries, stored: StoredRows, best: TopK, excluded: np.ndarray = NOTHING_EXCLUDED
-    ) -> tuple[np.ndarray, int, int]:
-        """Offers the allowed nodes. Each query searches as if its row of `excluded` nodes were not in the graph.
+    verdicts: np.ndarray | None
+    signals: np.ndarray
+    visits: int
+    evaluated: int
 
-        Returns the queries that were offered nothing because too little was found, and the numbers of codes read and of
-        exact divergences.
-        """
+
+class CandidateSearch(ABC):
+    """It is set up once, for any number of calls.
+
+    Attributes:
+        results: The most candidates that a query gets.
+        fallbacks: The search that takes over after each verdict. After any other, the search is exact.
+    """
+
+    def __init__(self, graph: Graph, results: int, stopping: Stopping, rule: DifficultyRule = NO_RULE) -> None:
+        self.graph, self.results, self.stopping, self.rule = graph, results, stopping, rule
+        self.fallbacks: dict[int, CandidateSearch] = {}
+
+    @abstractmethod
+    def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Each query's keys and its row of signals, and the number of codes read."""
+
+    def run(self, queries: Queries, stored: StoredRows, best: TopK, excluded: np.ndarray = NOTHING_EXCLUDED) -> Outcome:
+        """Offers the allowed candidates to `best`. A walk goes as if its row of `excluded` were not in the graph."""
+        found, signals, visits = self.candidates(queries.rows, excluded)
         graph = self.graph
-        found, _, visits = graph.walk(queries.rows, self.parameters, excluded)
-        evaluated, unanswered = graph.rerank(queries, stored, graph.duplicates, found, self.wanted, self.margin, best)
-        return np.flatnonzero(found[:, 0] == UNANSWERED) if unanswered else _NO_QUERIES, visits, evaluated
+        evaluated, doubts = graph.rerank(
+            queries, stored, graph.duplicates, found, signals, self.stopping, self.rule, best
+        )
+        return Outcome(np.minimum(found[:, 0], ORDINARY) if doubts else None, signals, visits, evaluated)
+
+    def follow_up(
+        self,
+        queries: Queries,
+        stored: StoredRows,
+        best: TopK,
+        verdicts: np.ndarray,
+        exact_search: Callable[[Queries, StoredRows, TopK], object],
+    ) -> None:
+        """Searches again for the queries whose verdict is not ORDINARY, until all are answered."""
+        left = verdicts != ORDINARY
+        for verdict, search in *self.fallbacks.items(), (None, None):
+            which = np.flatnonzero(left if search is None else verdicts == verdict)
+            if len(which):
+                some, rest = queries.take(which), best.take(which).without(stored.first, stored.rows.shape[0])
+                if search is None:
+                    exact_search(some, stored, rest)
+                elif (again := search.run(some, stored, rest).verdicts) is not None:
+                    search.follow_up(some, stored, rest, again, exact_search)
+                best.values[which], best.items[which] = rest
+                left[which] = False
+
+
+class GraphSearch(CandidateSearch):
+    """A walk."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        parameters: WalkParameters,
+        stopping: Stopping,
+        rule: DifficultyRule = NO_RULE,
+        filter: WalkFilter = NO_FILTER,
+    ) -> None:
+        super().__init__(graph, parameters.results, stopping, rule)
+        self.parameters, self.filter = parameters, filter
+
+    @classmethod
+    def at_effort(
+        cls, graph: Graph, k: int, effort: int, rerank: int | None = None, rule: DifficultyRule = NO_RULE
+    ) -> "GraphSearch":
+        """A walk for k neighbours. A query that `rule` finds hard gets a more thorough one, or a scan."""
+        # The margin grows with the effort, so that re-ranking always loses only a small part of what the walk does.
+        # `python -m benchmarks.peers` sets it.
+        margin = math.inf if rerank else 2.2 + 0.3 * math.log2(max(effort / k, 1))
+        search = cls(graph, graph.walk_parameters(k, effort, rerank), Stopping(margin, False), rule)
+        if len(rule.scores):
+            effort = _MORE_EFFORT * max(effort, k)
+            usual, last_look = graph.walk_parameters(k, effort), min(_LAST_LOOK * effort, len(graph.arrays.entries))
+            results = min(2 * _MORE_EFFORT * graph.depth_for(k), len(graph.arrays.links))
+            thorough = usual._replace(
+                results=results,
+                min_pool=max(results, usual.min_pool),
+                max_pool=max(results, usual.max_pool),
+                last_look=last_look,
+            )
+            search.fallbacks[HARD] = cls(graph, thorough, Stopping(max(margin, _WIDE_MARGIN), True))
+            search.fallbacks[UNLIKE] = CodeScan.of(graph, graph.nodes, k, None)
+        return search
+
+    def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        return self.graph.walk(rows, self.parameters, excluded, self.filter)
+
+
+class CodeScan(CandidateSearch):
+    """A scan of the codes of some nodes."""
+
+    def __init__(self, graph: Graph, nodes: np.ndarray, results: int, stopping: Stopping) -> None:
+        super().__init__(graph, min(results, len(nodes) + 1), stopping)
+        self.nodes = nodes
+
+    @classmethod
+    def of(cls, graph: Graph, nodes: np.ndarray, k: int, rerank: int | None) -> "CodeScan":
+        """A scan for k neighbours. A query that uses up its candidates gets a longer list, unless `rerank` is given."""
+        if rerank:
+            return cls(graph, nodes, max(rerank, k), Stopping(math.inf, False))
+        results, stopping = max(graph.depth_for(k), 2 * k), Stopping(_WIDE_MARGIN, True)
+        scan = cls(graph, nodes, results, stopping)
+        scan.fallbacks[TOO_FEW] = cls(graph, nodes, _LONGER_SCAN * results, stopping)
+        return scan
+
+    def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        found = scan_codes(self.graph.coder, self.graph.arrays.codes, self.nodes, rows, self.results)
+        return found, np.zeros((len(found), 3), np.float32), len(found) * len(self.nodes)

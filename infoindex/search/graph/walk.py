@@ -17,10 +17,10 @@ import numpy as np
 from infoindex.codes.estimates import PREFETCH_DISTANCE, Codes, EstimateBuffer, estimate, new_buffer, prefetch_code
 from infoindex.codes.quantiser import QueryCodes
 from infoindex.codes.query_encoder import QueryEncoder, encode
-from infoindex.data.rows import Rows
 from infoindex.jit import inline, kernel, routine
 from infoindex.jit.memory import prefetch_row
 from infoindex.jit.scalars import f32
+from infoindex.search.graph.difficulty import TENTH, TYPICAL
 from infoindex.search.graph.keys import NO_KEY, estimate_of, insert_sorted, key_of, node_of
 from infoindex.search.graph.row_hashes import NODE_BITS, first_place, row_hash
 
@@ -107,14 +107,14 @@ class WalkQueries(NamedTuple):
         hashes: The hash of its row.
         excluded: The nodes that it may neither find nor pass through.
         filter: The nodes that count.
-        typical: Is filled with its mean estimate for the first entries, which are random nodes, if it compares them.
+        signals: Gets its tenth estimate, and the mean one of its first entries, which are random nodes.
     """
 
     codes: QueryCodes
     hashes: np.ndarray
     excluded: np.ndarray
     filter: WalkFilter
-    typical: np.ndarray
+    signals: np.ndarray
 
 
 class WalkMemory(NamedTuple):
@@ -165,7 +165,7 @@ def _descend(graph: GraphArrays, queries: WalkQueries, query: int, entries: int,
         before, first_round = nearest, nearest == NO_KEY
         estimate(graph.codes, memory.nodes[:count], count, queries.codes, query, memory.buffer)
         for i in range(min(count, _TYPICAL_OF) if first_round else 0):
-            queries.typical[query] += memory.buffer.values[i] / f32(min(count, _TYPICAL_OF))
+            queries.signals[query, TYPICAL] += memory.buffer.values[i] / f32(min(count, _TYPICAL_OF))
         for i in range(count):
             if not _is_visited(memory.visited, memory.nodes[i]):
                 nearest = min(nearest, key_of(memory.buffer.values[i], i if first_round else places[i]))
@@ -261,18 +261,29 @@ def _choose(
 
 
 @inline
-def _reference(parameters: WalkParameters, filter: WalkFilter, pool: np.ndarray, size: int) -> tuple[int, float, int]:
-    """The place in the pool that the slack applies to, the slack, and how many nodes the pool must keep."""
+def _place_of_reference(parameters: WalkParameters, filter: WalkFilter, pool: np.ndarray, size: int) -> int:
+    """Under a filter, the place in the pool of the `rank`-th eligible node. It is -1 if that is too far down."""
     eligible = 0
     for place in range(min(size, len(filter.slacks))):
         eligible += filter.eligible[u64(node_of(pool[place]))]
         if eligible == parameters.rank:
-            return place, filter.slacks[place], min(parameters.min_pool * (place + 1) // eligible, parameters.max_pool)
-    return parameters.rank - 1, parameters.slack, max(parameters.min_pool, len(filter.slacks))
+            return place
+    return -1
 
 
 @inline
-def _admit(graph: GraphArrays, queries: WalkQueries, parameters: WalkParameters, memory: WalkMemory, alone: bool) -> int:
+def _reference(parameters: WalkParameters, filter: WalkFilter, pool: np.ndarray, size: int) -> tuple[int, float, int]:
+    """The place in the pool that the slack applies to, the slack, and how many nodes the pool must keep."""
+    place = _place_of_reference(parameters, filter, pool, size)
+    if place < 0:
+        return parameters.rank - 1, parameters.slack, max(parameters.min_pool, len(filter.slacks))
+    return place, filter.slacks[place], min(parameters.min_pool * (place + 1) // parameters.rank, parameters.max_pool)
+
+
+@inline
+def _admit(
+    graph: GraphArrays, queries: WalkQueries, parameters: WalkParameters, memory: WalkMemory, alone: bool
+) -> int:
     """Puts the new nodes that are near enough into the pool. Returns how many are chosen for the next round."""
     pool, state, limit = memory.pool, memory.state, NO_KEY
     size, cursor = state[_SIZE], state[_CURSOR]
@@ -317,6 +328,18 @@ def _fill_queue(
     return queued, started
 
 
+@inline
+def _finish(queries: WalkQueries, parameters: WalkParameters, memory: WalkMemory, found: np.ndarray) -> None:
+    """Hands the pool over. It counts as empty if the walk has found too few eligible nodes to know how far to go."""
+    query, size, pool = memory.state[_QUERY], memory.state[_SIZE], memory.pool
+    if len(queries.filter.eligible) and _place_of_reference(parameters, queries.filter, pool, size) < 0:
+        size = 0
+    for place in range(found.shape[1]):
+        found[query, place] = pool[place] if place < size else NO_KEY
+    if size:
+        queries.signals[query, TENTH] = estimate_of(pool[min(size, 10) - 1])
+
+
 @routine
 def _take_turns(
     graph: GraphArrays,
@@ -337,8 +360,7 @@ def _take_turns(
             served += state[_WAITING]
             state[_WAITING] = _admit(graph, queries, parameters, memory, len(walks.state) == 1)
             if state[_WAITING] == 0 and state[_LOOKED_AT] == parameters.last_look:
-                for place in range(found.shape[1]):
-                    found[state[_QUERY], place] = memory.pool[place] if place < state[_SIZE] else NO_KEY
+                _finish(queries, parameters, memory, found)
                 state[_QUERY], finished = -1, finished + 1
     return visits
 
@@ -350,18 +372,22 @@ def walk(
     encoder: QueryEncoder,
     vectors: np.ndarray,
     offsets: np.ndarray,
-    rows: Rows,
+    hashes: np.ndarray,
     excluded: np.ndarray,
     filter: WalkFilter,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Encodes the queries and walks. `WalkQueries` explains `excluded` and `filter`.
 
-    Returns each query's best keys, padded with NO_KEY; its typical estimate, or 0; and the number of codes read.
+    `hashes` are those of the queries' rows. They are left empty if the vectors are those rows.
+
+    Returns each query's best keys, padded with NO_KEY; its row of signals; and the number of codes read.
     """
-    hashes, typical = np.empty(len(vectors), np.int64), np.zeros(len(vectors), np.float32)
-    queries = WalkQueries(encode(encoder, vectors, offsets), hashes, excluded, filter, typical)
-    for query in range(len(vectors)):
-        queries.hashes[query] = row_hash(rows, query)
+    if len(hashes) == 0:
+        hashes = np.empty(len(vectors), np.int64)
+        for query in range(len(vectors)):
+            hashes[query] = row_hash(vectors, query)
+    signals = np.zeros((len(vectors), 3), np.float32)
+    queries = WalkQueries(encode(encoder, vectors, offsets), hashes, excluded, filter, signals)
     found = np.empty((len(vectors), parameters.results), np.int64)
     compared = max(parameters.entries, graph.upper.links.shape[1])
     count, most_fresh = min(_AT_ONCE, len(found)), parameters.beam * graph.links.shape[1]
@@ -376,4 +402,4 @@ def walk(
     )
     for turn in range(count):
         walks.state[turn, _QUERY] = -1
-    return found, typical, _take_turns(graph, queries, parameters, walks, found)
+    return found, signals, _take_turns(graph, queries, parameters, walks, found)

@@ -5,13 +5,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from infoindex.codes.coder import BYTES, MAX_DIM, NIBBLES, Coder, code_bytes, nibble_dim
-from infoindex.codes.row_maps import RowMap, fit_row_map
+from infoindex.codes.coder import MAX_DIM, Coder, code_bytes, nibble_dim
+from infoindex.codes.estimates import is_long
+from infoindex.codes.quantiser import BYTES, NIBBLES, ONE_BIT, TWO_BITS
+from infoindex.codes.row_maps import RowMap, ShiftedRootMap, fit_row_map
 from infoindex.data.rows import Rows, entries_per_row, take
 from infoindex.divergences.space import Space
 from infoindex.embedding.projections import Linear, Projection, fit_projection
 from infoindex.errors import InputError
-from infoindex.jit.matmul import multiply
 from infoindex.jit.memory import LINE
 from infoindex.search.settings import Settings
 
@@ -19,21 +20,26 @@ _LINES = (1, 2, 3, 4)  # the lengths of code to try, in cache lines
 _RANDOM_LINES = (1, 2, 4, 8, 16, 32)  # a random projection needs more
 _WIDEST_UNPROJECTED = 16_384
 _WIDEST_PCA = 65_536  # its matrix grows with the width, and a hashed projection has none
-_QUANTISER_SAMPLE = 2048
+_QUANTISER_SAMPLE = 1024
 
 Candidate = tuple[int, Callable[[], Coder]]  # bytes in a code, and how to make its coder
 
 
-def candidates(space: Space, sample: Rows, settings: Settings) -> list[Candidate]:
-    """Every coder that the settings allow, shortest code first. A longer feature map is tried where it is free."""
+def candidates(space: Space, sample: Rows, settings: Settings) -> list[list[Candidate]]:
+    """Every coder that the settings allow. A longer feature map is tried where it is free.
+
+    Coders that differ only in the length of their codes form a family, which lists the longest first.
+    """
     sizes = [settings.map_size or 1]
     if settings.map_size is None and space.divergence.has_longer_maps:
         sizes += [size for size in (3, 2) if size * sample.shape[1] <= LINE][:1]
-    found = [each for size in sizes for each in _for_row_map(fit_row_map(space, sample, size), sample, settings)]
-    return sorted(found, key=lambda candidate: candidate[0])
+    row_maps = [fit_row_map(space, sample, size) for size in sizes]
+    if settings.map_size is None and space.divergence.has_longer_maps and isinstance(sample, np.ndarray):
+        row_maps[0] = ShiftedRootMap.fit(sample)
+    return [family for row_map in row_maps for family in _families(row_map, sample, settings)]
 
 
-def _for_row_map(row_map: RowMap, sample: Rows, settings: Settings) -> Iterator[Candidate]:
+def _families(row_map: RowMap, sample: Rows, settings: Settings) -> list[list[Candidate]]:
     shapes = list(_shapes(sample.shape[1] * row_map.size, entries_per_row(sample) * row_map.size, settings))
 
     @cache
@@ -49,7 +55,13 @@ def _for_row_map(row_map: RowMap, sample: Rows, settings: Settings) -> Iterator[
             projection = fit_projection(name, row_map.items(take(sample, slice(1)))[0], dim, settings.seed)
         return Coder.fit(row_map, projection, max_level, take(sample, slice(_QUANTISER_SAMPLE)))
 
-    return ((code_bytes(dim, max_level), partial(coder, name, dim, max_level)) for name, dim, max_level in shapes)
+    families: dict[tuple[str, int], list[Candidate]] = {}
+    for name, dim, max_level in shapes:
+        if row_map.inner and max_level < NIBBLES:  # their factors are made for distances
+            continue
+        candidate = code_bytes(dim, max_level), partial(coder, name, dim, max_level)
+        families.setdefault((name, max_level), []).insert(0, candidate)
+    return list(families.values())
 
 
 def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[str, int, int]]:
@@ -68,6 +80,7 @@ def _shapes(width: int, entries: float, settings: Settings) -> Iterator[tuple[st
         yield "none", width, BYTES
         if width > 8 * LINE:  # all of a wide row, in half the bytes
             yield "hadamard", nibble_dim(width // (2 * LINE)), NIBBLES
+        yield from (("hadamard", width, few) for few in (TWO_BITS, ONE_BIT) if is_long(code_bytes(width, few)))
     if reduction == "pca":
         shorter = [lines for lines in _LINES if LINE * lines < code_bytes(width, BYTES) + LINE * (name == "pca")]
         yield from (("pca", LINE * lines, BYTES) for lines in shorter)
@@ -85,7 +98,9 @@ def _components(row_map: RowMap, sample: Rows, dim: int, seed: int) -> Linear:
 
 def _rotated(components: Linear, dim: int, seed: int) -> Linear:
     """The leading components, turned at random so that all `dim` columns have the same spread and round alike."""
+    from threadpoolctl import threadpool_limits
+
     kept = min(dim, components.dim)
-    turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((dim, kept)))[0].T
-    matrix = multiply(components.matrix[:, :kept].copy(), np.ascontiguousarray(turn, np.float32))
-    return Linear("pca", matrix, components.mean)
+    with threadpool_limits(1):  # the last bits of a BLAS product depend on the number of threads
+        turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((dim, kept), np.float32))[0].T
+        return Linear("pca", components.matrix[:, :kept] @ turn, components.mean)

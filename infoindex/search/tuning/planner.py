@@ -1,107 +1,90 @@
 """Chooses between a graph and exact search, and the graph's codes, by measuring a sample.
 
-It builds no graph and reads no clock. So the same rows and seed give the same plan, whatever the threads or the load.
+It runs the exact search and counts its work. It also tries each kind of code on the sample's true neighbourhoods, which
+predicts the work of a walk. If a graph might win, it is built, and the calibration then counts its real work against
+that of exact search. No clock is read, so the same rows and seed give the same plan, whatever the threads or the load.
+
+`python -m benchmarks.planner` shows how far the choice is from the best.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from infoindex.codes.coder import Coder
-from infoindex.codes.estimates import Codes, estimates
 from infoindex.data.rows import entries_per_row, take
-from infoindex.divergences.exact import Queries
+from infoindex.jit.threads import in_parallel
 from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.graph import Plan
 from infoindex.search.settings import Settings
-from infoindex.search.tuning.code_choices import candidates
+from infoindex.search.tuning.code_choices import Candidate, candidates
+from infoindex.search.tuning.survey import K, Survey
 from infoindex.support import progress
 
-SMALLEST_GRAPH = 4096  # rows. Below this, exact search takes microseconds and needs no building.
-_PROBES, _NEIGHBOURS, _K = 128, 80, 10
-_CALIBRATION_PROBES = 4000
-_SAMPLE_ENTRIES = 2**22
-_DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
-_BUILD_EFFORT = 48
+SMALLEST_GRAPH = 2000  # rows. Below this, exact search takes microseconds and needs no building.
+_PROBES = 96
+_FIRST_ROUND, _FINALISTS, _CLOSE = 24, 3, 1.2  # All codes get a few probes. The best few, if they are close, get all.
+_SAMPLE_ENTRIES, _SAMPLE_ROWS = 2**21, (2048, 8192)  # of the sample that projections are fitted to
+_MIGHT_WIN = 1.5  # A graph is built if it is predicted to cost at most so many times as much as exact search.
 _DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
-_SPARSE_GRAPH_COST = 500_000  # of a query by postings, from which on a graph is considered
+# Planning a graph over sparse rows of more features than this takes seconds. So it is tried only if a query by posting
+# lists costs more than the second number.
+_WIDE, _SPARSE_GRAPH_COST = 4096, 500_000
+# The effort of an insertion is this over the growth, within the limits. Flat neighbourhoods need more.
+_INSERTION, _LEAST_EFFORT, _MOST_EFFORT = 4.4, 36, 96
 
 
-def split_rows(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows to use as queries, and other rows to fit codes to."""
-    order = np.random.default_rng(seed).choice(count, min(count, 3 * _CALIBRATION_PROBES), replace=False)
-    probes = min(_CALIBRATION_PROBES, -(-count // 3))
-    return order[:probes], order[probes:] if count > 1 else order
+class _Result(NamedTuple):
+    cost: float
+    doubtful: float
+    coder: Coder
 
 
 def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, threads: int) -> Plan | None:
     """The cheapest graph. Unless it is `forced`, None if exact search would do as well."""
-    rows = exhaustive.rows
-    if not forced and (settings.method != "auto" or settings.recall == 1 or rows.shape[0] < SMALLEST_GRAPH):
+    rows, count = exhaustive.rows, exhaustive.rows.shape[0]
+    if not forced and (settings.method != "auto" or settings.recall == 1 or count < SMALLEST_GRAPH):
         return None
     with progress.task("Planning"):
-        probes, others = split_rows(rows.shape[0], settings.seed)
-        exact_cost = exhaustive.nearest(probes[:_PROBES], min(_K + 1, rows.shape[0]), threads)[1]
-        if not forced and not isinstance(rows, np.ndarray) and exact_cost < _SPARSE_GRAPH_COST:
+        size = int(np.clip(_SAMPLE_ENTRIES / entries_per_row(rows), *_SAMPLE_ROWS))
+        order = np.random.default_rng(settings.seed).choice(count, min(count, _PROBES + size), replace=False)
+        probes = order[: min(_PROBES, math.ceil(count / 3))]
+        exact_cost = exhaustive.nearest(probes[:64], min(K + 1, count), threads)[1]
+        if (
+            not forced
+            and not isinstance(rows, np.ndarray)
+            and rows.shape[1] > _WIDE
+            and exact_cost < _SPARSE_GRAPH_COST
+        ):
             return None
-        sample = take(rows, others[: max(2048, int(_SAMPLE_ENTRIES / entries_per_row(rows)))])
-        survey = Survey(exhaustive, probes[:_PROBES], threads)
-        least, chosen = math.inf if forced else exact_cost, None
-        for size, make in candidates(exhaustive.space, sample, settings):
-            if survey.cost(size, _K) < least:
-                coder = make()
-                doubtful = survey.doubtful(coder)
-                cost = survey.cost(size, doubtful) + costs.projection(coder.projection, entries_per_row(rows))
-                least, chosen = (cost, (coder, doubtful)) if cost < least else (least, chosen)
-    if chosen is None:
+        survey, sample = Survey(exhaustive, probes, threads), take(rows, order[len(probes) :] if count > 1 else order)
+        limit = math.inf if forced else _MIGHT_WIN * exact_cost
+        best = _race(survey, candidates(exhaustive.space, sample, settings), limit, threads)
+    if best is None:
         return None
-    coder, doubtful = chosen
     degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
-    return Plan(coder, math.ceil(2 * doubtful), survey.growth, degree, settings.build_effort or round(np.clip(4.2/survey.growth,32,96)))
+    effort = settings.build_effort or round(np.clip(_INSERTION / survey.growth, _LEAST_EFFORT, _MOST_EFFORT))
+    return Plan(best.coder, math.ceil(2 * best.doubtful), survey.growth, degree, effort)
 
 
-class Survey:
-    """Some rows' true neighbourhoods, and what they say about the work of a walk."""
+def _race(survey: Survey, families: list[list[Candidate]], limit: float, threads: int) -> _Result | None:
+    """The cheapest coder, if any costs less than `limit`."""
 
-    def __init__(self, exhaustive: ExactSearch, probes: np.ndarray, threads: int) -> None:
-        self.rows, self.queries = exhaustive.rows, exhaustive.queries(probes)
-        best = exhaustive.nearest(probes, min(_NEIGHBOURS + 1, self.rows.shape[0]), threads)[0]
-        skip = int(self.rows.shape[0] > 1)  # the probe itself
-        self.neighbours = best.items[:, skip:]
-        self.sums = _sums(self.queries, best.values[:, skip:])
-        self.tenth = self.sums[:, :_K][:, -1:]
-        with np.errstate(all="ignore"):
-            spreads = np.log(self.sums[:, -1:] / self.tenth) / math.log(_NEIGHBOURS / _K)
-        spreads = spreads[np.isfinite(spreads)]
-        self.growth = float(np.clip(np.median(spreads) if len(spreads) else 0.2, 0.01, 1))
+    def measured(coder: Coder, probes: int) -> _Result:
+        doubtful = survey.doubtful(coder, probes)
+        cost = survey.cost(coder.code_bytes, doubtful) + costs.encoding(coder.projection, survey.rows)
+        return _Result(cost, doubtful, coder)
 
-    def doubtful(self, coder: Coder) -> float:
-        """How many candidates a query has to re-rank: those that the codes cannot tell from its tenth neighbour."""
-        guesses = np.empty(self.sums.shape)
-        for start in range(0, len(guesses), 16):
-            part = slice(start, start + 16)
-            codes = coder.encode(take(self.rows, self.neighbours[part].ravel()), 1)
-            estimates(
-                Codes(codes.view(np.int32), ()), coder.encode_queries(take(self.queries.rows, part)), guesses[part]
-            )
-        with np.errstate(all="ignore"):
-            slopes = (guesses * self.sums).sum(axis=1, keepdims=True) / (guesses**2).sum(axis=1, keepdims=True)
-            noise = (self.sums - slopes * guesses).std(axis=1, keepdims=True)
-            reach, last = self.tenth + _DOUBT * noise, self.sums[:, -1:]
-            beyond = np.log(reach / last) / np.log(last / self.sums[:, self.sums.shape[1] // 2, None])
-        counts = (~(self.sums >= reach)).sum(axis=1).clip(_K)
-        # Past the surveyed neighbours, each step like the one from the middle to the last doubles the count.
-        doublings = np.nan_to_num(beyond[:, 0], nan=1).clip(0, 5)
-        counts = np.where(counts < _NEIGHBOURS, counts, _NEIGHBOURS * 2**doublings)
-        return float(counts.clip(max=max(2 * _NEIGHBOURS, np.quantile(counts, 0.95))).mean())  # no few probes decide
-
-    def cost(self, code_bytes: int, doubtful: float) -> float:
-        """Of a query at recall 0.99. The flatter a neighbourhood, the more nodes a walk has to look at."""
-        visits = (100 + 20 / self.growth**1.5) * (doubtful / (1.7 * _K)) ** 0.4  # fitted to walks on real corpora
-        reranked = costs.evaluations(self.rows, 0.85 * doubtful)
-        return costs.visits(self.rows.shape[0], code_bytes, visits) + reranked
-
-
-def _sums(queries: Queries, values: np.ndarray) -> np.ndarray:
-    return values**2 if queries.measure.root else values
+    results: list[_Result] = []
+    for family in families:
+        doubtful = float(K)  # A shorter code of the same family leaves at least as much in doubt.
+        for size, make in family:
+            if survey.cost(size, doubtful) < min([limit, *(_CLOSE * each.cost for each in results)]):
+                results.append(measured(make(), _FIRST_ROUND))
+                doubtful = results[-1].doubtful
+    results.sort(key=lambda each: each.cost)
+    finalists = [each.coder for each in results[:_FINALISTS] if each.cost <= _CLOSE * results[0].cost]
+    results = in_parallel(lambda part: measured(finalists[part.start], _PROBES), len(finalists), 1, threads)
+    return min((each for each in results if each.cost < limit), key=lambda each: each.cost, default=None)

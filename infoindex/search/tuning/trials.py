@@ -1,0 +1,210 @@
+"""Calibrates a graph: measures its recall at each effort, against exact search.
+
+Stored rows serve as queries, and are called probes. While one does, its node is excluded: the walk can neither find it
+nor pass through it. So are its duplicates and near duplicates, which a new query would not have.
+
+`python -m benchmarks.promise` checks the constants. They trade the time of a build against a margin of safety, which
+every query pays for.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from infoindex.data.rows import Rows, take, to_dense, to_sparse
+from infoindex.divergences.exact import Queries
+from infoindex.jit.threads import in_parallel
+from infoindex.search import costs
+from infoindex.search.exact.exact_search import ExactSearch
+from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, DifficultyRule
+from infoindex.search.graph.graph import Graph
+from infoindex.search.graph.rerank import Stopping
+from infoindex.search.graph.search import CodeScan, GraphSearch
+from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
+from infoindex.search.tuning.calibration import KS, Calibration, recalls
+from infoindex.support import progress
+
+_FEWEST_PROBES, _MOST_PROBES = 1000, 3000
+_TRUTH_BUDGET = 0.12  # of the cost of building the graph goes into the probes' true neighbours
+# The share of the probes that each k gets. A larger k costs more, and each probe tells more.
+_SHARES = dict(zip(KS, (1, 1, 1, 0.25, 0.08, 0.03, 0.015), strict=True))
+_FEWEST_FOR_ANY_K = 24
+_ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for 100 neighbours or more reads too many of the rows to be of use.
+_STANDARD_ERRORS = 2.2
+_ENOUGH = 0.9996  # A higher recall is left to exact search.
+_EXCLUDED = 10  # nodes for each probe, at most
+_NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was looked up
+_LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
+_REFERENCE_MARGIN = 5.0  # standard deviations
+_MIXTURES = 250
+# Ordinary queries that are taken for unlike ones, and searched exactly, may add this share to the time of all.
+_EXACT_BUDGET = 0.02
+_ALONE = 5  # An exact search for one query costs so many times its share of a batch.
+
+
+def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) -> Calibration:
+    """Recall is measured among distinct rows."""
+    nodes = graph.nodes_with(np.ones(exhaustive.rows.shape[0], bool))
+    probes = np.random.default_rng([seed, 1]).permutation(np.flatnonzero(nodes))[:_MOST_PROBES]
+    count, graph = graph.node_count, replace(graph, duplicates=graph.duplicates[:0])
+    if count <= 20 + _EXCLUDED:
+        return Calibration(np.empty((0, 4)))
+    with progress.task("Measuring recall", len(KS)) as advance:
+        reference = _Reference(graph, exhaustive, nodes, probes, threads)
+        walk_cost = costs.walk(count, graph.coder.code_bytes, graph.plan.effort)
+        affordable = min(max(_FEWEST_PROBES, int(_TRUTH_BUDGET * 2 * count * walk_cost / reference.cost)), len(probes))
+        trial, table = _Trial(reference, probes[:affordable], 10), []
+        rule = trial.difficulty_rule(_EXACT_BUDGET * walk_cost / (_ALONE * reference.exact_cost(10)))
+        for k, share in _SHARES.items():
+            if count > (2 * k + _EXCLUDED if k < 100 else _ROWS_PER_NEIGHBOUR * k):
+                if k > trial.k:
+                    some = probes[: max(_FEWEST_FOR_ANY_K, int(share * affordable))]
+                    trial = _Trial(reference, some, k)
+                table += trial.ladder(k, rule)
+            advance(1)
+    return Calibration(np.array(table, np.float64).reshape(-1, 4), rule)
+
+
+class _Reference:
+    """Finds the true neighbours among the distinct rows.
+
+    If it is far cheaper than exact search, it scans all the graph's codes, and re-ranks by a margin so wide that its
+    own misses are too few to matter. A probe whose candidates do not reach that margin is searched exactly.
+    """
+
+    def __init__(
+        self, graph: Graph, exhaustive: ExactSearch, nodes: np.ndarray, probes: np.ndarray, threads: int
+    ) -> None:
+        self.graph, self.exhaustive, self.threads = graph, exhaustive, threads
+        self.nodes, self.mask = np.flatnonzero(nodes), EVERY_ROW if nodes.all() else nodes
+        self._exact_cost = exhaustive.nearest(probes[:32], 10, threads, self.mask)[1]
+        scan_cost = costs.code_scan(len(self.nodes), graph.coder.projection.dim, self._scan(20).results)
+        scan_cost += costs.evaluations(exhaustive.rows, self._scan(20).results / 2)
+        self.scans = 2 * scan_cost < self._exact_cost
+        self.cost = scan_cost if self.scans else self._exact_cost
+
+    def exact_cost(self, k: int) -> float:
+        """Of an exact search, which evaluates a few rows for each further neighbour."""
+        return self._exact_cost + costs.evaluations(self.exhaustive.rows, 4 * (k - 10))
+
+    def nearest(self, probes: np.ndarray, k: int) -> TopK:
+        if not self.scans:
+            return self.exhaustive.nearest(probes, k, self.threads, self.mask)[0]
+        scan, best, stored = self._scan(k), TopK.empty(len(probes), k), StoredRows(self.exhaustive.rows, self.mask, 0)
+
+        def search(part: slice) -> np.ndarray:
+            verdicts = scan.run(self.exhaustive.queries(probes[part]), stored, best.take(part)).verdicts
+            return np.zeros(part.stop - part.start, bool) if verdicts is None else verdicts != ORDINARY
+
+        unsure = np.concatenate(in_parallel(search, len(probes), 128 if k < 100 else 32, self.threads))
+        best.sorted()
+        if unsure.any():
+            best.values[unsure], best.items[unsure] = self.exhaustive.nearest(
+                probes[unsure], k, self.threads, self.mask
+            )[0]
+        return best
+
+    def _scan(self, k: int) -> CodeScan:
+        return CodeScan(
+            self.graph, self.nodes, 3 * self.graph.depth_for(min(k, 20)) + 3 * k, Stopping(_REFERENCE_MARGIN, True)
+        )
+
+
+class _Trial:
+    """Probes, the nodes to exclude for each, and their true neighbours among the others."""
+
+    def __init__(self, reference: "_Reference", probes: np.ndarray, k: int) -> None:
+        self.graph, self.k, self.threads, exhaustive = reference.graph, k, reference.threads, reference.exhaustive
+        self.queries, self.stored = exhaustive.queries(probes), StoredRows(exhaustive.rows, EVERY_ROW, 0)
+        best, self.exact_cost = reference.nearest(probes, k + _EXCLUDED), reference.exact_cost(k)
+        share = _NEAR_DUPLICATE ** (0.5 if self.queries.measure.root else 1)
+        farthest = np.where(np.isfinite(best.values), best.values, 0).max(axis=1, keepdims=True)
+        is_copy = best.values[:, :_EXCLUDED] <= share * farthest
+        self.excluded = np.where(is_copy, best.items[:, :_EXCLUDED], probes[:, None]).astype(np.int64)
+        self.truth = np.take_along_axis(best.values, is_copy.sum(axis=1, keepdims=True) + np.arange(k), 1)
+
+    def difficulty_rule(self, unlike_share: float) -> DifficultyRule:
+        """Learns what a search sees of the probes, and of even mixtures of two of them."""
+        pairs = min(_MIXTURES, len(self.excluded) // 2)
+        left, right = slice(pairs), slice(pairs, 2 * pairs)
+        rows = _mean_of(take(self.queries.rows, left), take(self.queries.rows, right))
+        mixtures = self.queries.take(left)._replace(rows=rows)
+        parents = np.hstack((self.excluded[left], self.excluded[right]))
+        signals = self._signals(self.queries, self.excluded), self._signals(mixtures, parents)
+        return DifficultyRule.fit(*signals, unlike_share)
+
+    def _signals(self, queries: Queries, excluded: np.ndarray) -> np.ndarray:
+        search, best = GraphSearch.at_effort(self.graph, 1, self.graph.plan.effort), TopK.empty(len(excluded), 1)
+
+        def run(part: slice) -> np.ndarray:
+            return search.run(queries.take(part), self.stored, best.take(part), excluded[part]).signals
+
+        return np.concatenate(in_parallel(run, len(excluded), 128, self.threads))
+
+    def ladder(self, k: int, rule: DifficultyRule) -> list[tuple[int, int, float, float]]:
+        """The rows of the table for k, at ever greater efforts.
+
+        More effort only extends a walk, so a probe whose first walk has found all its neighbours need not walk again.
+        A few always do, to show what a typical query costs.
+        """
+        count, steps, effort = len(self.excluded), [], k
+        scores, is_done, spent = np.zeros(count), np.zeros(count, bool), np.zeros(count)
+        always, budget = min(count, int(np.clip(count // 16, 4, 48))), _LADDER_BUDGET * count * self.exact_cost
+        while effort < 2 * self.stored.rows.shape[0] and budget > 0:
+            is_done[:always] = False
+            which = np.flatnonzero(~is_done)
+            search = GraphSearch.at_effort(self.graph, k, effort, rule=rule if scores.mean() > 0.8 else NO_RULE)
+            scores[which], is_done[which], spent[which] = self._run(search, which, always, k, effort)
+            if spent[:always].mean() > self.exact_cost:
+                break
+            budget -= spent[which].sum()
+            mean = scores.mean()
+            margin = _STANDARD_ERRORS * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
+            steps.append((k, effort, mean, max(0, mean - margin)))
+            if mean >= _ENOUGH:
+                break
+            effort = math.ceil(effort * (2 if mean < 0.85 else 1.35 if mean < 0.996 else 1.7))
+        return steps
+
+    def _run(self, search: GraphSearch, which: np.ndarray, always: int, k: int, effort: int) -> np.ndarray:
+        """For each probe: its recall, whether its first walk found all, and the mean cost in its block."""
+        results = np.empty((3, len(which)))
+        block = int(np.clip(8192 // effort, 8, 128))
+        starts = [*range(0, always, block), *range(always, len(which), block), len(which)]
+
+        def run_block(number: slice) -> None:
+            part = slice(starts[number.start], starts[number.stop])
+            results[:, part] = self._run_block(search, which[part], k, effort)
+
+        in_parallel(run_block, len(starts) - 1, 1, self.threads)
+        return results
+
+    def _run_block(self, search: GraphSearch, probes: np.ndarray, k: int, effort: int) -> np.ndarray:
+        best = TopK.empty(len(probes), k)
+        verdicts, _, visits, evaluated = search.run(self.queries.take(probes), self.stored, best, self.excluded[probes])
+        scores, cost = recalls(best.sorted().values, self.truth[probes, :k]), self._cost(visits, evaluated, effort)
+        is_done = scores == 1
+        if verdicts is not None:
+            is_hard = (verdicts == HARD) & (HARD in search.fallbacks)
+            is_exact = (verdicts != ORDINARY) & ~is_hard
+            scores[is_exact], cost = 1, cost + is_exact.sum() * self.exact_cost
+            if is_hard.any():
+                thorough = search.fallbacks[HARD]
+                scores[is_hard], _, hard_cost = self._run_block(thorough, probes[is_hard], k, 3 * effort)
+                cost += hard_cost.sum()
+        cost += len(probes) * costs.encoding(self.graph.coder.projection, self.stored.rows)
+        return np.stack((scores, is_done, np.full(len(probes), cost / len(probes))))
+
+    def _cost(self, visits: int, evaluated: int, effort: int) -> float:
+        walking = costs.visits(len(self.graph.arrays.links), self.graph.coder.code_bytes, visits, effort)
+        return walking + costs.evaluations(self.stored.rows, evaluated)
+
+
+def _mean_of(left: Rows, right: Rows) -> Rows:
+    if isinstance(left, np.ndarray):
+        return (left + to_dense(right)) / 2
+    mean = (left.to_scipy() + to_sparse(right).to_scipy()) / 2
+    return left._replace(
+        starts=mean.indptr.astype(np.int64), columns=mean.indices.astype(np.int32), values=mean.data.astype(left.dtype)
+    )
