@@ -55,6 +55,12 @@ def table(rows: Sequence[Mapping[str, object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in cells)
 
 
+def by_measure(columns: Mapping[str, Mapping[str, object]]) -> list[dict[str, object]]:
+    """Rows for `table` from each corpus's figures, with a row for each measure."""
+    measures = dict.fromkeys(measure for figures in columns.values() for measure in figures)
+    return [{"measure": each} | {corpus: columns[corpus].get(each) for corpus in columns} for each in measures]
+
+
 def show(title: str, rows: Sequence[Mapping[str, object]]) -> None:
     """Prints a table under a title that names the CPU."""
     print(f"{title} {processor()}.\n\n{table(rows)}\n", flush=True)

@@ -1,4 +1,4 @@
-"""What infoindex costs besides batch search: single queries, threads, building, the file and start-up."""
+"""What infoindex costs besides batch search: single queries, threads and start-up."""
 
 import subprocess
 import sys
@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import infoindex
-from benchmarks import builds, console, timing
+from benchmarks import console, timing
 from benchmarks.peers.roots import Hnswlib
 from benchmarks.timing import K
 from benchmarks.workload import MAIN_CORPORA, QUERIES, Workload
 
 Figures = dict[str, str]
-MB = 1e6
 DEPTH = 40  # hnswlib's candidates while its effort is found: so many that the re-rank does not limit recall
 
 
@@ -57,23 +56,6 @@ def search_threads(workload: Workload) -> Figures:
     return figures
 
 
-def building(workload: Workload) -> Figures:
-    """Time against bare hnswlib and against two threads, and peak memory."""
-    one, bare, two = builds.build_cost(workload), builds.hnswlib_seconds(workload), builds.build_cost(workload, 2)
-    peak, allowed = max(one.peak_bytes, two.peak_bytes), 3 * one.file_bytes + 500 * MB
-    return {
-        "build, one thread": f"{one.seconds:.1f} s ({one.seconds / bare:.2f}× bare hnswlib's)",
-        "build, two threads against one": f"{one.seconds / two.seconds:.2f}×",
-        "peak build memory (3 × file + 0.5 GB)": f"{peak / MB:,.0f} MB ({allowed / MB:,.0f})",
-    }
-
-
-def file_size(workload: Workload) -> Figures:
-    """The saved index against its rows."""
-    size, allowed = workload.index_file().stat().st_size, 1.5 * workload.rows.nbytes + 200 * workload.size
-    return {"file (1.5 × rows + 200 B an item)": f"{size / MB:,.1f} MB ({allowed / MB:,.1f})"}
-
-
 def start_up(workload: Workload) -> Figures:
     """The command line with ten queries. The median leaves out a first run that compiles."""
     with tempfile.TemporaryDirectory() as folder:
@@ -87,17 +69,15 @@ def start_up(workload: Workload) -> Figures:
 PARTS: dict[str, Callable[[Workload], Figures]] = {
     "single": single_queries,
     "threads": search_threads,
-    "build": building,
-    "file": file_size,
     "start": start_up,
 }
 
 
 def main() -> None:
     parser = console.parser("costs", __doc__, MAIN_CORPORA)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all; build is the slow one")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
     arguments = parser.parse_args()
-    rows: dict[str, Figures] = {}
+    columns: dict[str, Figures] = {}
     for corpus in arguments.corpora:
         workload = Workload(corpus, arguments.rows)
         if workload.sparse:
@@ -106,9 +86,8 @@ def main() -> None:
         figures = {"items": f"{workload.size:,}"}
         for part in arguments.parts:
             figures |= PARTS[part](workload)
-        for measure, figure in figures.items():
-            rows.setdefault(measure, {"measure": measure})[corpus] = figure
-    console.show("Indexes built with defaults, for Jensen-Shannon.", list(rows.values()))
+        columns[corpus] = figures
+    console.show("Indexes built with defaults, for Jensen-Shannon.", console.by_measure(columns))
 
 
 if __name__ == "__main__":

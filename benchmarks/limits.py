@@ -36,7 +36,7 @@ def measure(workload: Workload) -> dict[str, str]:
     segment = index._snapshot.segments[0]
     graph, dim = segment.graph, segment.exhaustive.prepare(1).coder.projection.dim
     parameters = graph.walk_parameters(K, index.effort_for())
-    visits = graph.walk(queries, parameters)[1]
+    visits = graph.walk(queries, parameters)[2]
     rows = np.random.default_rng(0).integers(workload.size, size=visits)
     shapes = (CACHED_ROWS, dim // 4), (dim // 4, TILE_COLUMNS), (TILE_ROWS, TILE_COLUMNS)
     operands = [aligned_zeros(shape, np.int32) for shape in shapes]

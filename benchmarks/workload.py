@@ -18,6 +18,7 @@ from benchmarks import truth
 from datasets import Matrix
 
 MAIN_CORPORA = ("topics128", "kmer256", "fashion", "sift")
+DENSE_CORPORA = (*MAIN_CORPORA, "kmer4096", "tiles")
 QUERIES = 1000
 
 

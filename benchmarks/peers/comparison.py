@@ -19,6 +19,7 @@ PEERS = {
     peer.name: peer
     for peer in (
         roots.Symphony,
+        roots.Lorann,
         roots.Hnswlib,
         native.Pynndescent,
         native.Nmslib,

@@ -22,6 +22,7 @@ STYLES = {
     OURS: ("infoindex", "#D55E00", "o"),
     OUR_DEFAULT: ("infoindex, default call", "#D55E00", "*"),
     "symphonyqg": ("√ + SymphonyQG", "#0072B2", "s"),
+    "lorann": ("√ + LoRANN", "#000000", "<"),
     "hnswlib": ("√ + hnswlib", "#009E73", "^"),
     "pynndescent": ("pynndescent", "#CC79A7", "D"),
     "nmslib": ("nmslib", "#E69F00", "v"),

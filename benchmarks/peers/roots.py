@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.peers.systems import Build, Peer, Search
-from benchmarks.timing import K
+from benchmarks.timing import EFFORTS, K
 from datasets import Matrix
 from infoindex.data.rows import Rows, SparseRows
 from infoindex.divergences import lookup
@@ -92,6 +92,39 @@ class Hnswlib(RootPeer):
             return index.knn_query(roots, depth, num_threads=1)[0]
 
         return nearest
+
+
+class Lorann(RootPeer):
+    """Its effort is the number of clusters that it searches, and its depth the points that it re-ranks in ℓ₂."""
+
+    name = distribution = "lorann"
+    depths = (1600, 800, 400, 200, 120, 80, 60)
+    depth_widens_walk = True
+    EXACT = 15, 30  # The nearest quarter of those points, within these limits, get the exact divergence.
+
+    def builds(self) -> list[Build]:
+        """Its authors' advice, and a longer vector."""
+        size, width = self.workload.size, self.workload.width
+        dims = sorted({min(dim, width // 32 * 32) for dim in ((128, 256) if width <= 1000 else (256, 1024))})
+        return [{"n_clusters": round(size**0.5), "global_dim": dim} for dim in dims if width >= 64]
+
+    def efforts(self, depth: int) -> list[int]:
+        return [effort for effort in EFFORTS if effort <= self.workload.size**0.5]
+
+    def write(self, path: Path, build: Build) -> None:
+        import lorann
+
+        index = lorann.LorannIndex(self.roots(self.workload.rows), distance=lorann.L2, copy=True, **build)
+        index.build(n_threads=1)
+        index.save(str(path))
+
+    def open_roots(self, path: Path) -> Search:
+        import lorann
+
+        index, (least, most) = lorann.LorannIndex.load(str(path)), self.EXACT
+        return lambda roots, effort, depth: index.search(
+            roots, min(max(depth // 4, least), most), effort, depth, n_threads=1
+        )
 
 
 def _for_kernels(rows: Matrix) -> Rows:
