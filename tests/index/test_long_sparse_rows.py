@@ -1,5 +1,6 @@
 """Sparse rows with hundreds of features: the inverted index, the merging of two rows, and the choice of method."""
 
+import corpora
 import naive
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.sparse import csr_array
 
 from infoindex import Index
 from infoindex.search.exact import postings
+from infoindex.search.tuning import planner
 
 WIDTH = 3000
 
@@ -69,3 +71,21 @@ def test_two_rows_are_merged_rightly_whatever_their_lengths(name):
     rows = np.vstack([scattered, np.sort(scattered), np.sort(scattered)[:, ::-1]]) * rng.uniform(0.1, 1, (48, 300))
     found = Index.build(rows, name, method="postings").search(rows, 48)
     naive.assert_exact(found, naive.pairwise(rows, rows, name), 48, name)
+
+
+@pytest.mark.parametrize("name", ["js", "bhattacharyya", "kl"])
+def test_rows_that_are_about_equally_far_apart_get_posting_lists_at_once(name, monkeypatch):
+    monkeypatch.delattr(planner, "candidates")  # fitting codes would take most of the build
+    rows = documents(2200, length=100)
+    rows.resize(2200, 2 * WIDTH)
+    assert Index.build(rows, name).info()["method"] == "postings"
+
+
+def test_sparse_rows_with_clear_neighbours_get_a_graph():
+    smooth = corpora.topics(4040, 120)
+    columns = np.tile(np.arange(0, 120_000, 1000), len(smooth))
+    rows = csr_array((smooth.ravel(), columns, np.arange(0, smooth.size + 1, 120)))
+    index = Index.build(rows[40:])
+    assert (index.info()["method"], index.info()["rows"]) == ("hnsw", "sparse")
+    tenth = np.sort(naive.pairwise(smooth[:40], smooth[40:], "js"))[:, [9]]
+    assert (index.search(rows[:40]).divergences <= tenth * (1 + 1e-5)).mean() >= 0.98

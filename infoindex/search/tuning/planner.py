@@ -20,6 +20,7 @@ from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.graph import Plan
 from infoindex.search.settings import Settings
 from infoindex.search.tuning.code_choices import Candidate, candidates
+from infoindex.search.tuning.sparse_rows import postings_are_best
 from infoindex.search.tuning.survey import K, Survey
 from infoindex.support import progress
 
@@ -29,9 +30,6 @@ _FIRST_ROUND, _FINALISTS, _CLOSE = 24, 3, 1.2  # All codes get a few probes. The
 _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2**21, (2048, 8192)  # of the sample that projections are fitted to
 _MIGHT_WIN = 1.5  # A graph is built if it is predicted to cost at most so many times as much as exact search.
 _DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
-# Planning a graph over sparse rows of more features than this takes seconds. So it is tried only if a query by posting
-# lists costs more than the second number.
-_WIDE, _SPARSE_GRAPH_COST = 4096, 500_000
 # The effort of an insertion is this over the growth, within the limits. Flat neighbourhoods need more.
 _INSERTION, _LEAST_EFFORT, _MOST_EFFORT = 4.4, 36, 96
 
@@ -52,14 +50,10 @@ def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, thread
         order = np.random.default_rng(settings.seed).choice(count, min(count, _PROBES + size), replace=False)
         probes = order[: min(_PROBES, math.ceil(count / 3))]
         exact_cost = exhaustive.nearest(probes[:64], min(K + 1, count), threads)[1]
-        if (
-            not forced
-            and not isinstance(rows, np.ndarray)
-            and rows.shape[1] > _WIDE
-            and exact_cost < _SPARSE_GRAPH_COST
-        ):
+        survey = Survey(exhaustive, probes, threads)
+        if not forced and postings_are_best(survey, exact_cost):
             return None
-        survey, sample = Survey(exhaustive, probes, threads), take(rows, order[len(probes) :] if count > 1 else order)
+        sample = take(rows, order[len(probes) :] if count > 1 else order)
         limit = math.inf if forced else _MIGHT_WIN * exact_cost
         best = _race(survey, candidates(exhaustive.space, sample, settings), limit, threads)
     if best is None:

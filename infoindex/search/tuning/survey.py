@@ -11,7 +11,12 @@ from infoindex.search.exact.exact_search import ExactSearch
 
 K = 10  # the number of neighbours that the planner has in mind
 _NEIGHBOURS = 80
-_DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
+DOUBT = 2.7  # standard deviations of an estimate within which a candidate has to be re-ranked
+
+
+def expected_visits(growth: float, doubtful: float) -> float:
+    """How many nodes a walk reads at recall 0.99. The formula is fitted to walks on real corpora."""
+    return float((100 + 20 / growth**1.5) * (doubtful / (1.7 * K)) ** 0.4)
 
 
 class Survey:
@@ -41,7 +46,7 @@ class Survey:
         with np.errstate(all="ignore"):
             slopes = (estimates * sums).sum(axis=1, keepdims=True) / (estimates**2).sum(axis=1, keepdims=True)
             noise = (sums - slopes * estimates).std(axis=1, keepdims=True)
-            reach, last = sums[:, :K][:, -1:] + _DOUBT * noise, sums[:, -1:]
+            reach, last = sums[:, :K][:, -1:] + DOUBT * noise, sums[:, -1:]
             beyond = np.log(reach / last) / np.log(last / sums[:, sums.shape[1] // 2, None])
         counts = (~(sums >= reach)).sum(axis=1).clip(K)
         # Past the surveyed neighbours, each step like the one from the middle to the last doubles the count.
@@ -66,5 +71,5 @@ class Survey:
     def cost(self, code_bytes: int, doubtful: float) -> float:
         """Of walking and re-ranking at recall 0.99. The flatter a neighbourhood, the more nodes a walk must read."""
         count = self.rows.shape[0]
-        visits = (100 + 20 / self.growth**1.5) * (doubtful / (1.7 * K)) ** 0.4  # fitted to walks on real corpora
+        visits = expected_visits(self.growth, doubtful)
         return costs.visits(count, code_bytes, min(visits, count)) + costs.evaluations(self.rows, 0.85 * doubtful)
