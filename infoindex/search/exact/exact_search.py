@@ -14,12 +14,16 @@ from infoindex.search.small.search import SmallSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 
 BLOCK = 128  # queries that share one pass over the rows
+_ALWAYS_EVALUATED = 30  # about this many rows get their exact divergence even when bounds rule out the rest
 _SET_UP = 20_000  # the cost of starting a scan or a pass over postings
 _PREPARING = 8  # making the codes or the posting lists costs about so many exact divergences for each row
 
 
 class ExactSearch:
-    """Its codes or posting lists follow from the rows, so they are made on first use and never saved."""
+    """Searches dense rows by a scan, sparse rows by posting lists, and a few rows by evaluating them all.
+
+    The scan's codes and the posting lists follow from the rows, so they are made on first use and never saved.
+    """
 
     def __init__(self, space: Space, rows: Rows) -> None:
         self.space, self.rows = space, rows
@@ -29,7 +33,10 @@ class ExactSearch:
         self._unbounded = bool(space.smoothing) and not isinstance(rows, np.ndarray)  # smoothing fills in the zeros
 
     def prepare(self, threads: int) -> Scan | Postings:
-        """Threads that race here each make the same thing. A lock could be left held in a forked child."""
+        """Makes the scan's codes or the posting lists, unless they exist.
+
+        Two threads may both make them, which is harmless. There is no lock, since a forked child could inherit it held.
+        """
         if self._bounds is None:
             if isinstance(self.rows, np.ndarray):
                 self._bounds = Scan.fit(self.space, self.rows, threads)
@@ -40,7 +47,7 @@ class ExactSearch:
     def is_direct(self, queries: int, allowed: int) -> bool:
         """Whether it is cheapest to evaluate every allowed row."""
         bounded = _SET_UP / queries + costs.product(self.rows.shape[0], int(entries_per_row(self.rows)))
-        return self._unbounded or costs.evaluations(self.rows, allowed - 30) < bounded
+        return self._unbounded or costs.evaluations(self.rows, allowed - _ALWAYS_EVALUATED) < bounded
 
     def _is_worth_preparing(self, pairs: int) -> bool:
         """A few queries are answered sooner without the scan's codes. They are made once that has cost as much."""
@@ -69,4 +76,5 @@ class ExactSearch:
         return best.sorted(), sum(spent) / len(probes)
 
     def queries(self, probes: np.ndarray) -> Queries:
+        """The rows with these numbers, as queries."""
         return Queries(self.space.measure, take(self.rows, probes), np.zeros(len(probes)))

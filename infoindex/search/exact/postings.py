@@ -23,21 +23,21 @@ from infoindex.search.exact.posting_lists import MOST_ROWS
 from infoindex.search.rerank import prefetch_item
 from infoindex.search.top_k import StoredRows, TopK, offer, worst
 
-_BLOCK = ROW_MULTIPLE  # rows whose largest overlap is kept track of. MOST_ROWS rows make as many blocks as this.
-_OUT = f32(-1)  # replaces the overlap of a row that has had its turn, or may not be returned
+_BLOCK = ROW_MULTIPLE  # rows in a block. It is √MOST_ROWS, so the blocks' maxima fit in one block too.
+_EXCLUDED = f32(-1)  # replaces the overlap of a row that has been taken out, or may not be returned
 
 
 class Ranking(NamedTuple):
     """Hands out rows in descending order of overlap without sorting them. Of equal rows, the earlier comes first."""
 
     overlaps: np.ndarray
-    peaks: np.ndarray  # the largest overlap in each block of rows
+    maxima: np.ndarray  # the largest overlap in each block of rows
 
 
 @inline
 def _largest(values: np.ndarray, start: int) -> np.float32:
     """The largest of a block of values, or a negative number if all are negative."""
-    largest = float_bits(_OUT)
+    largest = float_bits(_EXCLUDED)
     for offset in range(_BLOCK):  # a maximum of integers vectorises, and one of floats does not
         largest = max(largest, float_bits(values[np.uint64(start + offset)]))
     return bits_float(i32(largest))
@@ -55,26 +55,26 @@ def _find(values: np.ndarray, start: int, largest: np.float32) -> int:
 
 @inline
 def _rank(ranking: Ranking, index: InvertedIndex, allowed: np.ndarray) -> None:
-    """Leaves out the padding and the rows that are not allowed, and finds the peaks of the others."""
+    """Leaves out the padding and the rows that are not allowed, and finds the maxima of the others."""
     overlaps = ranking.overlaps
     for row in range(index.size, len(overlaps)):
-        overlaps[row] = _OUT
+        overlaps[row] = _EXCLUDED
     for row in range(index.size if len(allowed) else 0):
-        overlaps[row] = overlaps[row] if allowed[np.uint64(index.first + row)] else _OUT
+        overlaps[row] = overlaps[row] if allowed[np.uint64(index.first + row)] else _EXCLUDED
     for block in range(len(overlaps) // _BLOCK):
-        ranking.peaks[block] = _largest(overlaps, block * _BLOCK)
+        ranking.maxima[block] = _largest(overlaps, block * _BLOCK)
 
 
 @routine
 def _pop(ranking: Ranking) -> tuple[int, np.float32]:
     """Takes out the row with the largest overlap, and returns both. The overlap is negative if no row was left."""
-    overlap = _largest(ranking.peaks, 0)
+    overlap = _largest(ranking.maxima, 0)
     if overlap < 0:
         return 0, overlap
-    block = _find(ranking.peaks, 0, overlap)
+    block = _find(ranking.maxima, 0, overlap)
     row = _find(ranking.overlaps, block * _BLOCK, overlap)
-    ranking.overlaps[row] = _OUT
-    ranking.peaks[block] = _largest(ranking.overlaps, block * _BLOCK)
+    ranking.overlaps[row] = _EXCLUDED
+    ranking.maxima[block] = _largest(ranking.overlaps, block * _BLOCK)
     return row, overlap
 
 
@@ -82,9 +82,9 @@ def _pop(ranking: Ranking) -> tuple[int, np.float32]:
 def _evaluate_in_order(
     ranking: Ranking, first: int, floor: float, queries: Queries, query: int, stored: StoredRows, best: TopK
 ) -> int:
-    """Offers the ranked rows, whose numbers count from `first`, while they have a chance. Returns how many had."""
+    """Evaluates rows until the bound rules out the rest, and returns how many. Their numbers count from `first`."""
     features = queries.rows.starts[query + 1] - queries.rows.starts[query]  # type: ignore[union-attr]
-    rounding = 1e-6 + 1.2e-7 * features  # of a float32 sum with this many terms
+    rounding = 1e-6 + 1.2e-7 * features  # the largest error of a float32 sum with this many terms
     (row, overlap), evaluated = _pop(ranking), 0
     while overlap >= 0 and floor * (1 - rounding - overlap) <= sum_behind(queries.measure, worst(best, query)):
         next_row, next_overlap = _pop(ranking)
@@ -106,11 +106,11 @@ def _search(
     stored: StoredRows,
     best: TopK,
     buffers: Buffers,
-    peaks: np.ndarray,
+    maxima: np.ndarray,
 ) -> tuple[int, int, int]:
     """Returns the work that was done: bytes of columns read, postings read, and exact divergences computed."""
     count, group = len(queries.unseen), len(buffers.sums)
-    ranking = Ranking(buffers.overlaps, peaks)
+    ranking = Ranking(buffers.overlaps, maxima)
     levels = postings = evaluated = 0
     for start in range(0, count, group):
         members = min(group, count - start)
@@ -141,7 +141,7 @@ class Postings:
         for index in self.indexes:
             features, buffers = index.features(queries.rows), Buffers.empty(index, queries.rows)
             levels, postings, evaluated = _search(
-                index, self.floor, queries, features, stored, best, buffers, np.full(_BLOCK, _OUT)
+                index, self.floor, queries, features, stored, best, buffers, np.full(_BLOCK, _EXCLUDED)
             )
             cost += costs.postings(len(queries.unseen) * index.size, levels, postings)
             cost += costs.evaluations(stored.rows, evaluated)
