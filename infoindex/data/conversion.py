@@ -7,6 +7,7 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus, is_sparse
 from infoindex.data.frames import from_frame
+from infoindex.data.frames.roles import ARE_METADATA
 from infoindex.errors import InputError
 from infoindex.support.messages import WARNING
 
@@ -90,7 +91,7 @@ def _from_frame(data: Any) -> Corpus | None:
         return None
     corpus = from_frame(data)
     for note in () if corpus is None else corpus.notes:
-        if note.startswith("Left out"):  # the caller never sees this corpus, nor its notes
+        if note.startswith("Left out") or ARE_METADATA in note:  # the caller never sees this corpus, nor its notes
             warnings.warn(f"{note} Drop them from the frame to silence this.", stacklevel=4)
         elif note.startswith(WARNING):
             warnings.warn(note.removeprefix(WARNING), stacklevel=4)

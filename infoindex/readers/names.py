@@ -13,10 +13,10 @@ from infoindex.support.messages import flag, listed
 class Names:
     """Checks the names of the items, or of the features, block by block. Earlier names are kept as 64-bit hashes."""
 
-    def __init__(self, what: str, rename: bool) -> None:
+    def __init__(self, what: str, rename: bool, advice: str = "") -> None:
         self.renamed: list[str] = []  # the first few, as they were
         self.count = 0
-        self._what, self._rename = what, rename
+        self._what, self._rename, self._advice = what, rename, advice
         self._runs: list[np.ndarray] = []  # sorted arrays of hashes, merged so that each is over twice the next
         self._suffixes: Counter[str] = Counter()
 
@@ -34,7 +34,7 @@ class Names:
         return names
 
     def summary(self) -> str:
-        return f"Renamed {self.count:,} repeated {self._what} with -1, -2, ...; first {listed(self.renamed)}."
+        return f"Added -1, -2, ... to repeated {self._what} ({self.count:,} in all), such as {listed(self.renamed)}."
 
     def _resolve(self, names: list[Any], earlier: np.ndarray) -> list[str]:
         if not self._rename:
@@ -42,7 +42,7 @@ class Names:
             repeats = {name: None for name, old in zip(names, earlier, strict=True) if old or counts[name] > 1}
             raise InputError(
                 f"These {self._what} are repeated: {listed(list(repeats))}. "
-                f"Make them differ, or number the repeats with {flag('rename_repeats')}."
+                f"Make them differ, or number the repeats with {flag('rename_repeats')}.{self._advice}"
             )
         if not isinstance(names[0], str):
             raise InputError(f"Some {self._what} are repeated integers, which cannot be renamed. Save them as text.")

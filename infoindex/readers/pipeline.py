@@ -10,6 +10,7 @@ import numpy as np
 from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_alike
 from infoindex.data.frames.selection import selected
+from infoindex.data.frames.totals import without_bookkeeping
 from infoindex.data.ids import RowNumbers
 from infoindex.errors import InputError
 from infoindex.readers import registry, several
@@ -44,13 +45,17 @@ def reading(path: Any, options: Options, rows: int | None = None) -> Iterator[Re
             return
         source, options, name = registry.identify(source, options)
         with closing(registry.parsed(source, options, name, rows)) as pieces:
-            yield Reading(name, 1, _blocks(pieces, source, options, rows))
+            may_be_transposed = name in ("table", "parquet") and options.items is None
+            yield Reading(name, 1, _blocks(pieces, source, options, rows, may_be_transposed))
 
 
-def _blocks(pieces: Iterable[Corpus], source: Source, options: Options, rows: int | None) -> Iterator[Corpus]:
+def _blocks(
+    pieces: Iterable[Corpus], source: Source, options: Options, rows: int | None, may_be_transposed: bool = False
+) -> Iterator[Corpus]:
     reported = 0
     pieces = [concatenated(pieces)] if rows is None else pieces
-    for block in in_blocks(_checked(pieces, source, options), rows or checks.MAX_ITEMS):
+    checked = _checked(pieces, source, options, may_be_transposed=may_be_transposed)
+    for block in in_blocks(checked, rows or checks.MAX_ITEMS):
         yield replace(block, notes=tuple(source.notes[reported:]))
         reported = len(source.notes)
 
@@ -96,14 +101,20 @@ def _random_access(path: Any, options: Options) -> Iterator[tuple[Source | None,
 
 
 def _checked(
-    pieces: Iterable[Corpus], source: Source, options: Options, start: int = 0, may_be_empty: bool = False
+    pieces: Iterable[Corpus],
+    source: Source,
+    options: Options,
+    start: int = 0,
+    may_be_empty: bool = False,
+    may_be_transposed: bool = False,
 ) -> Iterator[Corpus]:
     """The pieces with unique names, and without empty rows if that was asked for. `start` numbers the first row."""
-    ids = Names("item names", options.rename_repeats)
+    advice = f" If they name features, and the columns are the items, give {flag('items', 'columns')}."
+    ids = Names("item names", options.rename_repeats, advice if may_be_transposed else "")
     first: Corpus | None = None
     skipped: list[Any] = []
     row = start
-    for piece in pieces:
+    for piece in without_bookkeeping(pieces, source.note):
         check_alike(options.counting, piece.counting)
         for note in piece.notes:
             source.note(note)

@@ -7,6 +7,8 @@ from functools import partial
 from typing import NamedTuple
 
 from infoindex.data.corpus import Corpus
+from infoindex.data.frames.labels import note_on_descriptions
+from infoindex.data.frames.roles import ARE_METADATA
 from infoindex.errors import InputError
 from infoindex.readers import limits
 from infoindex.readers.formats import (
@@ -142,11 +144,14 @@ def parsed(source: Source, options: Options, name: str, rows: int | None = None)
     limits.check_shape(width, count, source.size)
     if corpus.noun != "items":
         source.note(f"As --items asks, the {corpus.noun} are read as features; without it they are the items.")
-    yield transposed(corpus)
+    if corpus.metadata and name != "table":  # whose reader says so itself
+        source.note(note_on_descriptions(list(corpus.metadata)))
+    yield transposed(replace(corpus, notes=tuple(note for note in corpus.notes if ARE_METADATA not in note)))
 
 
 def _recognised(source: Source, options: Options, likely: str | None) -> str:
     if not source.path.is_dir() and not arrays.is_npz(source, options):
+        biom.refuse_other_artifact(source)
         for magic, what in _FOREIGN.items():
             if source.head.startswith(magic):
                 raise InputError(f"It is {what}, which is not read. Unpack it, or save it as CSV, .xlsx or .npy.")

@@ -105,7 +105,7 @@ def test_all_empty_rows_are_counted(layout):
 
 def test_columns_that_a_frame_loses_are_reported():
     frame = pd.DataFrame({"name": ["a", "b"], "oak": [1, 2], "ash": [2, 1], "remark": ["wet", "dry"]})
-    with pytest.warns(UserWarning, match="Left out.*remark") as caught:
+    with pytest.warns(UserWarning, match="kept as metadata.*remark") as caught:
         assert Index.build(frame).features == ["oak", "ash"]
     assert caught[0].filename == __file__
 

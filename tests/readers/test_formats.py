@@ -373,6 +373,14 @@ def test_tenx_by_its_matrix_file_with_antibodies_and_repeated_symbols(written, s
         read(folder)
 
 
+def test_what_lies_beside_a_tenx_folder_is_not_passed_over_in_silence(written, saved):
+    folder = written("10x, old")
+    assert read(folder).notes == ()
+    saved("oak,3\n", "data/other.csv")
+    with pytest.warns(UserWarning, match="Only the 10x matrix in 'hg19'"):
+        read(folder)
+
+
 def test_mallet_documents_go_by_number_when_their_names_repeat(saved):
     assert read(saved("0\tX\t0.25\t0.75\n1\tX\t0.5\t0.5\n")).ids == ["0", "1"]
 

@@ -270,6 +270,7 @@ def test_a_query_of_another_rank_is_refused(saved):
         (SALMON, "Read the column 'NumReads'", False),
         (REPORTS["featureCounts"][1], "'Chr', 'Start', 'End', 'Strand', 'Length', 'gene_name'", False),
         (tsv("B→9", "B;F→5", "B;P→4"), "Both 'B' and rows below it", True),
+        (tsv("B→9", "B;F;x→5", "B;P;y→4"), "Both 'B' and rows below it", True),
     ],
 )
 def test_what_is_left_out_is_told(content, told, is_warning, saved):
@@ -310,6 +311,7 @@ def test_an_empty_sample_is_an_error_or_skipped_on_request(empty, other, saved):
         (KRAKEN.replace("\t90\t", "\tx\t"), {}, r"Line 4, column 2 \('reads'\)"),
         (KRAKEN + " 1.00\t2\t2\tS\n", {}, "Line 7, column 6"),
         (tsv("C→read1→11", "U→read2→0", "C→read3→13"), {}, "result for each read"),
+        (REPORTS["Kraken, combined"][1].replace("\tname", ""), {}, "no column of names"),
         (SALMON, {"column": "FPKM"}, "no column 'FPKM'"),
         (SALMON, {"format": "kraken"}, "not those of the format kraken"),
         ("taxon,reads,percent\noak,3,75\nash,1,25\n", {}, "report of one sample.*--column.*--items rows"),

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 
 import anndata
 import h5py
@@ -54,6 +55,8 @@ def test_a_long_table_loses_its_totals_too(way, seen):
     [
         ("gene_id,p,q\nActb,1,2\nCd4,3,1\n", "--items columns", {"items": "rows"}),
         (",p,q\nOTU_1,1,2\nOTU_2,3,1\n", "--items columns", {"items": "rows"}),
+        (",p,q\na,0.1,0.2\nb,0.1,0.1\nc,0.7,0.1\nd,0,0.4\n", "like fractions", {"items": "rows"}),
+        (",p,q\na,10,20\nb,10,10\nc,80,10\nd,0,60\n", "like percentages", {"items": "columns"}),
         ("".join(f"{row * 37 % 101},5\n" for row in range(12)), "--input-format counts", {"names": False}),
         (f"id,{','.join(f'OTU{i}' for i in range(9))},crp\np{',1' * 10}\n", "'crp'", {"keep_columns": ["crp"]}),
     ],
@@ -62,6 +65,10 @@ def test_a_table_that_is_probably_meant_otherwise_gets_a_warning(text, told, opt
     with pytest.warns(UserWarning, match=told):
         read(saved(text))
     assert read(saved(text), **options).notes == ()
+
+
+def test_a_table_whose_rows_and_columns_both_add_up_to_one_gets_no_warning(saved):
+    assert read(saved(pandas.DataFrame(np.eye(4) * 0.6 + 0.1, list("pqrs"), list("abcd")).to_csv())).notes == ()
 
 
 def test_a_total_below_many_chunks_is_found(saved, small_chunks):
@@ -74,7 +81,66 @@ def test_a_total_below_many_chunks_is_found(saved, small_chunks):
 def test_facts_about_the_items_are_metadata(way, features, seen):
     corpus = READERS[way](f"index,{','.join(features)},age,site\np,2,7,35,gut\nq,4,1,58,skin\n")
     assert seen(corpus) == (TREES[0], features, TREES[2])
-    assert corpus.metadata == {"age": [35, 58], "site": ["gut", "skin"]} and "'age', 'site'" in corpus.notes[0]
+    assert corpus.metadata == {"age": [35, 58], "site": ["gut", "skin"]}
+    assert "kept as metadata, and are not counted: 'age', 'site'" in corpus.notes[0]
+
+
+@pytest.mark.parametrize("way", READERS)
+@pytest.mark.filterwarnings("ignore")
+def test_a_column_that_breaks_a_series_gets_a_warning_unless_it_is_a_total(way):
+    series = ",".join(f"OTU{number}" for number in range(9))
+    for heading, count in (("crp", 1), ("Total", 0)):
+        notes = READERS[way](f"id,{series},{heading}\np{',1' * 9},9\n").notes
+        assert sum(note.startswith("Warning: ") and heading in note for note in notes) == count
+
+
+@pytest.mark.parametrize("way", ["text", "Parquet"])
+def test_columns_that_describe_the_features_are_told_and_give_labels_from_the_highest_rank_down(way):
+    text = "otu,Genus,Phylum,remark,p,q\no1,Blautia,Bacillota,rare,1,2\no2,Vibrio,Pseudomonadota,rare,3,1\n"
+    content = text.encode() if way == "text" else pandas.read_csv(io.StringIO(text)).to_parquet()
+    corpus = read(io.BytesIO(content), "columns")
+    assert corpus.feature_labels == {"o1": "Bacillota; Blautia", "o2": "Pseudomonadota; Vibrio"}
+    assert corpus.notes[-1] == (
+        "These columns describe the features, and are not counted: 'Genus', 'Phylum', 'remark'. "
+        "The features' labels are taken from 'Phylum', 'Genus'."
+    )
+
+
+def test_the_other_fields_of_json_lines_are_told(saved):
+    kept, left = read(saved('{"id": "p", "text": "oak", "year": 1999, "tags": ["old"]}\n')).notes
+    assert "kept as metadata" in kept and "'year'" in kept and left.startswith("Left out") and "'tags'" in left
+
+
+@pytest.mark.parametrize("way", [*READERS, "long", "GCT", "h5ad", "AnnData"])
+def test_reads_that_were_counted_for_no_feature_are_left_out_of_any_table(way, tmp_path, seen):
+    text = "id,oak,N_unmapped,ash\np,2,90,7\nq,4,80,1\n"
+    frame = pandas.read_csv(io.StringIO(text), index_col=0)
+    cells = anndata.AnnData(frame.to_numpy(float), frame[[]], frame.T[[]])
+    if way == "h5ad":
+        with anndata.settings.override(allow_write_nullable_strings=True):
+            cells.write_h5ad(tmp_path / "cells.h5ad")
+    others = {
+        "long": lambda _: from_frame(frame.stack().reset_index(name="n")),
+        "GCT": lambda _: read(io.StringIO("#1.3\n3\t2\t0\t0\n" + frame.T.to_csv(sep="\t", index_label="id"))),
+        "h5ad": lambda _: read(tmp_path / "cells.h5ad"),
+        "AnnData": lambda _: from_frame(cells),
+    }
+    corpus = (READERS | others)[way](text)
+    assert seen(corpus) == TREES and "counted for no feature: 'N_unmapped'" in corpus.notes[-1]
+
+
+def test_repeated_rows_may_be_features(saved):
+    with pytest.raises(InputError, match=r"'E;Q'.*--rename-repeats.*--items columns"):
+        read(saved("id,p,q\nE;Q,4,1\nE;Q,3,3\n"))
+
+
+@pytest.mark.parametrize(("held", "message"), [("taxonomy.tsv", "--feature-labels"), ("tree.nwk", "'tree.nwk'")])
+def test_a_qiime_artifact_without_counts_says_what_it_holds(held, message, tmp_path):
+    with zipfile.ZipFile(tmp_path / "data.qza", "w") as archive:
+        for name in ("VERSION", "metadata.yaml", f"data/{held}"):
+            archive.writestr(f"uuid/{name}", "")
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "data.qza")
 
 
 def test_a_column_that_may_be_a_count_or_a_fact_needs_a_word_from_the_user(saved, seen):

@@ -10,7 +10,7 @@ from infoindex.data.corpus import Corpus
 from infoindex.data.frames.arrow import from_arrow
 from infoindex.data.frames.labels import labels_among
 from infoindex.data.frames.roles import SAMPLE_ROWS, as_text, assemble, assign_roles
-from infoindex.data.frames.totals import may_have_totals, without_totals
+from infoindex.data.frames.totals import may_have_totals, without_bookkeeping, without_totals
 from infoindex.data.metadata import Metadata
 from infoindex.errors import InputError
 
@@ -118,4 +118,6 @@ def _from_anndata(data: Any) -> Corpus:
     matrix = data.X[:] if data.isbacked else data.X
     cells, genes = list(map(str, data.obs_names)), list(map(str, data.var_names))
     metadata = Metadata.of(dict(data.obs.items()), len(cells))
-    return Corpus(matrix, cells, genes, None, (), "cells", metadata, labels_among(genes, dict(data.var.items())))
+    corpus = Corpus(matrix, cells, genes, None, (), "cells", metadata, labels_among(genes, dict(data.var.items())))
+    notes: list[str] = []
+    return replace(next(without_bookkeeping([corpus], notes.append)), notes=tuple(notes))

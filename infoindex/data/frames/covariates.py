@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from infoindex.data.frames.totals import BOOKKEEPING, TOTAL
+
 _COVARIATE = re.compile(
     r"(?i)(?:(?:host|patient|subject|sample|collection|birth)[ _.-])?"
     r"(age|year|month|week|day|date|time|timepoint|timestamp|visit|sex|gender|bmi|height|weight|ph|temperature|depth"
@@ -67,6 +69,7 @@ def outside_series(headings: Sequence[str]) -> list[str]:
     ['crp']
     """
     ends = dict.fromkeys((*headings[:EDGE], *headings[-EDGE:]))
+    ends = {name: None for name in ends if name not in BOOKKEEPING and not TOTAL.fullmatch(name)}
     odd = [name for name in ends if not _SERIAL.fullmatch(name) and not _UNASSIGNED.fullmatch(name)]
     if not odd or len(odd) > len(ends) / 2:
         return []

@@ -35,7 +35,8 @@ LABELS = (
     re.compile(r"(?i)(gene|hgnc|mgi)?[ _.]?symbols?|(external_)?(gene|feature)[ _.]?names?"),
     re.compile(r"(?i)name|label|description"),
 )
-RANK = re.compile(r"(?i)domain|(super)?kingdom|phylum|class|order|family|genus|species")
+# The headings of a taxonomy that has a column for each rank, from the highest down.
+RANKS = ("domain", "superkingdom", "kingdom", "phylum", "class", "order", "family", "genus", "species")
 
 
 def is_name_heading(heading: str) -> bool:

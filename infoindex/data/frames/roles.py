@@ -5,7 +5,7 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.frames.covariates import find_covariates
+from infoindex.data.frames.covariates import find_covariates, outside_series
 from infoindex.data.frames.headings import COUNT, FEATURE, ID, is_name_heading
 from infoindex.data.frames.long import Batch, pivot
 from infoindex.data.metadata import Metadata
@@ -14,6 +14,7 @@ from infoindex.errors import InputError
 from infoindex.support.messages import WARNING, listed
 
 SAMPLE_ROWS = 1000
+ARE_METADATA = "are kept as metadata"  # by these words the note on such columns is found again
 
 
 class Roles(NamedTuple):
@@ -59,14 +60,22 @@ def assign_roles(
     )
     values = [i for i in values if i not in certain]
     used = {*labels, *values}
-    if unused := [i for i in range(len(headings)) if i not in used]:
-        notes.append(f"Left out the columns that hold no counts: {listed([headings[i] for i in unused])}.")
-    if doubtful:
+    unused = [i for i in range(len(headings)) if i not in used]
+    if metadata := [i for i in unused if kinds[i] != "other"]:
+        notes.append(note_on_metadata([headings[i] for i in metadata]))
+    if others := [headings[i] for i in unused if kinds[i] == "other"]:
+        notes.append(f"Left out the columns that hold neither counts nor metadata: {listed(others)}.")
+    odd = set(outside_series([headings[i] for i in values])).difference(features)
+    if doubtful := doubtful + [i for i in values if headings[i] in odd and i not in doubtful]:
         notes.append(
             f"{WARNING}{listed([headings[i] for i in doubtful])} may be facts about the items, but each is read as a "
             "feature. Leave out any that is none."
         )
-    return Roles(labels, values, tuple(notes), [i for i in unused if kinds[i] != "other"])
+    return Roles(labels, values, tuple(notes), metadata)
+
+
+def note_on_metadata(headings: Sequence[str], what: str = "columns") -> str:
+    return f"These {what} {ARE_METADATA}, and are not counted: {listed(headings, 12)}."
 
 
 def assemble(

@@ -37,16 +37,30 @@ def without_totals(pieces: Iterable[Corpus], note: Note) -> Iterator[Corpus]:
     >>> [piece.matrix.tolist() for piece in without_totals([table], lambda sentence: None)]
     [[[3, 1], [1, 5]]]
     """
-    for piece in _without_total_rows(_without_total_columns(pieces, note), note):
+    for piece in _without_total_rows(without_bookkeeping(_without_total_columns(pieces, note), note), note):
         if piece.ids is not None and not BOOKKEEPING.isdisjoint(piece.ids):
-            _note_bookkeeping([name for name in piece.ids if name in BOOKKEEPING], "rows", note)
+            _note_bookkeeping([name for name in piece.ids if name in BOOKKEEPING], note)
             piece = selected(piece, np.flatnonzero([name not in BOOKKEEPING for name in piece.ids]))
         if len(piece):
             yield piece
 
 
+def without_bookkeeping(pieces: Iterable[Corpus], note: Note) -> Iterator[Corpus]:
+    """The pieces of any corpus, dense or sparse, without the features that only keep a tool's books."""
+    kept: list[int] | None = None
+    for number, piece in enumerate(pieces):
+        if number == 0 and not BOOKKEEPING.isdisjoint(names := piece.features or ()):
+            _note_bookkeeping([name for name in names if name in BOOKKEEPING], note)
+            kept = [column for column, name in enumerate(names) if name not in BOOKKEEPING]
+            features = [names[column] for column in kept]
+            labels = {name: label for name, label in piece.feature_labels.items() if name not in BOOKKEEPING}
+        if kept is not None:
+            piece = replace(piece, matrix=piece.matrix[:, kept], features=features, feature_labels=labels)
+        yield piece
+
+
 def without_sparse_totals(corpus: Corpus, note: Note) -> Corpus:
-    """A long table's corpus without a feature or an item that is named as a total and is the sum of the others."""
+    """What `without_totals` does, for a long table's corpus."""
     for axis, names in ((1, corpus.features or []), (0, corpus.ids or [])):
         named = [place for place, name in enumerate(names) if isinstance(name, str) and TOTAL.fullmatch(name)]
         for place in named if len(names) > 2 else ():
@@ -60,7 +74,7 @@ def without_sparse_totals(corpus: Corpus, note: Note) -> Corpus:
                 else:
                     corpus = selected(corpus, kept)
                 break
-    return corpus
+    return next(without_bookkeeping([corpus], note))
 
 
 def rows_of_sums(names: Sequence[str], matrix: np.ndarray, axis: str, note: Note) -> list[int]:
@@ -80,22 +94,19 @@ def may_have_totals(ids: Sequence[Any] | None, features: Sequence[str] | None) -
 
 def _without_total_columns(pieces: Iterable[Corpus], note: Note) -> Iterator[Corpus]:
     """The first piece decides which columns go."""
-    dropped: list[int] | None = None
+    sums: list[int] | None = None
     for piece in pieces:
         names, matrix = piece.features or [], piece.matrix
-        if dropped is None:
+        if sums is None:
             named = [column for column, name in enumerate(names) if TOTAL.fullmatch(name)]
             sums = _columns_of_sums(matrix, named)
             for column in named:
                 _note_total(names[column], "column", column in sums, note)
-            books = [column for column, name in enumerate(names) if name in BOOKKEEPING]
-            _note_bookkeeping([names[column] for column in books], "columns", note)
-            dropped = sums + books
         elif sums and not set(sums) <= set(_columns_of_sums(matrix, named)):
             note(f"Further down, {listed([names[column] for column in sums])} is not the sum of the other columns.")
-        if dropped:
-            features = [name for column, name in enumerate(names) if column not in dropped]
-            piece = replace(piece, matrix=np.delete(matrix, dropped, axis=1), features=features)
+        if sums:
+            features = [name for column, name in enumerate(names) if column not in sums]
+            piece = replace(piece, matrix=np.delete(matrix, sums, axis=1), features=features)
         yield piece
 
 
@@ -148,6 +159,5 @@ def _note_total(name: str, axis: str, is_sum: bool, note: Note) -> None:
         note(f"The {axis} {name!r} is read like the others, because it was not found to be their sum.")
 
 
-def _note_bookkeeping(names: list[Any], axis: str, note: Note) -> None:
-    if names:
-        note(f"Left out the {axis} of reads that were counted for no feature: {listed(names)}.")
+def _note_bookkeeping(names: list[Any], note: Note) -> None:
+    note(f"Left out the reads that were counted for no feature: {listed(names)}.")

@@ -109,7 +109,7 @@ def _by_feature(table: Table, features: list[str]) -> dict[str, str | None]:
 def _labels(table: Table, columns: dict[str, list[Any]]) -> list[str | None]:
     """Each row's label: from the column whose heading says so, from columns of ranks, or from the only text."""
     plain = {re.sub(r"[^a-z]|s$", "", heading.lower()): heading for heading in columns}
-    ranks = [heading for heading in columns if heading.lower() in _RANKS]
+    ranks = [heading for rank in _RANKS for heading in columns if heading.lower() == rank]
     chosen = [plain[heading] for heading in _HEADINGS if heading in plain][:1] or ranks
     if not chosen:
         chosen = [heading for heading in columns if table.columns.column(heading).kind == "text"]

@@ -17,7 +17,8 @@ from infoindex.readers import decoding, limits
 from infoindex.readers.formats import hdf5
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
-from infoindex.readers.source import Source
+from infoindex.readers.source import Source, zip_members
+from infoindex.support.messages import flag, listed
 
 _BIOM_KEY = re.compile(r'"(matrix_type|matrix_element_type|format_url)"\s*:|"(rows|data)"\s*:\s*\[\s*[\[{]')
 
@@ -27,6 +28,21 @@ def recognise(source: Source, options: Options) -> bool:
         return {"observation", "sample"} <= hdf5.root_names(source, options)
     start = " ".join(decoding.first_lines(source, options))
     return start.startswith("{") and (bool(_BIOM_KEY.search(start)) or source.suffix == ".biom")
+
+
+def refuse_other_artifact(source: Source) -> None:
+    """A QIIME 2 artifact that holds a feature table is unpacked when it is opened, so any that is left holds none."""
+    members = [name.partition("/")[2] for name in zip_members(source)]
+    if "VERSION" in members and "metadata.yaml" in members:
+        if "data/taxonomy.tsv" in members:
+            raise InputError(
+                f"It is a QIIME 2 taxonomy, which holds no counts. Give it with {flag('feature_labels', 'FILE')}."
+            )
+        held = [name.removeprefix("data/") for name in members if name.startswith("data/")]
+        raise InputError(
+            f"It is a QIIME 2 artifact that holds {listed(held, 3) or 'no data'}, and no feature table. Give one of "
+            "the type FeatureTable, such as table.qza."
+        )
 
 
 def parse(source: Source, options: Options) -> Pieces:

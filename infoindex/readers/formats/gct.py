@@ -4,7 +4,8 @@ import re
 from itertools import islice
 
 from infoindex.data.corpus import Corpus
-from infoindex.data.frames.labels import labels_among
+from infoindex.data.frames.labels import labels_among, note_on_descriptions
+from infoindex.data.frames.roles import note_on_metadata
 from infoindex.data.metadata import Metadata
 from infoindex.data.metadata.cells import parse_column
 from infoindex.errors import InputError
@@ -15,7 +16,6 @@ from infoindex.readers.reports.layouts import read_columns
 from infoindex.readers.source import Source
 from infoindex.readers.tables import cells
 from infoindex.readers.tables.layout import Layout
-from infoindex.support.messages import listed
 
 _VERSION = re.compile(r'"?#1[.,]([23])"?[\s,;"]*')
 _SIZES = re.compile(r'["\s]*\d+[\s,;"]+\d+[\s,;"\d]*')
@@ -49,8 +49,10 @@ def parse(source: Source, options: Options) -> Pieces:
     if len(report.names) != genes:
         raise InputError(f"It declares {genes:,} rows, but holds {len(report.names):,}. Save or fetch it again.")
     if report.texts:
-        source.note(f"Left out the columns that describe the features: {listed(list(report.texts))}.")
+        source.note(note_on_descriptions(list(report.texts)))
     described = {row.cells[0]: [row.cell(column) for column in range(first, width)] for row in below[:-1]}
+    if described:
+        source.note(note_on_metadata(list(described), "rows"))
     columns = {name: parse_column(["" if c == _MISSING else c for c in found]) for name, found in described.items()}
     texts = {name: [c.strip() for c in found] for name, found in report.texts.items()}
     labels = {k: v for k, v in labels_among(report.names, texts).items() if v.lower() not in ("na", _MISSING)}

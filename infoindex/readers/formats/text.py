@@ -15,6 +15,7 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.counting import check_counting
+from infoindex.data.frames.roles import note_on_metadata
 from infoindex.data.metadata import Metadata
 from infoindex.data.numerals import is_number
 from infoindex.data.sparse import from_entries
@@ -144,13 +145,17 @@ def parse_json(source: Source, options: Options) -> Pieces:
     others: list[dict[str, Any]] = []
     corpus = count_texts(_json_texts(source, options, ids, others))
     names = (ids if all(type(name) is int for name in ids) else list(map(str, ids))) or None
-    yield replace(corpus, ids=names, metadata=_short_fields(others))
+    yield replace(corpus, ids=names, metadata=_short_fields(others, source))
 
 
-def _short_fields(records: list[dict[str, Any]]) -> Metadata:
+def _short_fields(records: list[dict[str, Any]], source: Source) -> Metadata:
     """The fields that hold a number or a short text in every record that has them."""
     columns = {key: [record.get(key) for record in records] for key in dict.fromkeys(chain.from_iterable(records))}
     kept = {key: values for key, values in columns.items() if ... not in values}
+    if kept:
+        source.note(note_on_metadata(list(kept), "fields"))
+    if left := [key for key in columns if key not in kept]:
+        source.note(f"Left out the fields that hold lists, objects or long texts: {listed(left)}.")
     for key, values in kept.items():
         if any(type(value) is _Real for value in values):
             kept[key] = [float(value) if type(value) is _Real else value for value in values]

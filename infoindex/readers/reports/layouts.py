@@ -145,7 +145,12 @@ def read_report(match: Match, source: Source, options: Options) -> Report:
         raise InputError(f"It has no column {listed(unknown)} to skip. Its headings are {listed(headings, 12)}.")
     if match.titles:
         source.note(f"Left out the title above the table: {' '.join(match.titles[0].cells)[:60]!r}.")
-    name = next(column for column, heading in enumerate(headings) if _matches(layout.name, heading))
+    name = next((column for column, heading in enumerate(headings) if _matches(layout.name, heading)), None)
+    if name is None:
+        raise InputError(
+            f"It starts like the format {layout.format}, but has no column of names among {listed(headings, 12)}. "
+            f"Give the file as the tool wrote it, or check {flag('delimiter', 'MARK')}."
+        )
     values, samples = _value_columns(match, source, options)
     roles = "|".join(filter(None, (layout.rank, layout.taxid, layout.lineage, layout.sample)))
     texts = [

@@ -140,6 +140,7 @@ def _by_sample(report: Report, layout: ReportLayout, source: Source) -> Iterator
         yield report._replace(samples=sample_names(report.samples, report.matrix.shape[1], source))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a sum may overflow, and is refused later
 def _at_rank(report: Report, layout: ReportLayout, source: Source, options: Options) -> Corpus:
     unplaced = list(compress(count(), map(_UNCLASSIFIED.__contains__, report.names)))
     unclassified = report.matrix[unplaced].sum(axis=0)

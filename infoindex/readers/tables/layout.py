@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from infoindex.data.frames.labels import note_on_descriptions
+from infoindex.data.frames.roles import note_on_metadata
 from infoindex.data.numerals import is_number
 from infoindex.errors import InputError
 from infoindex.readers.options import Options
@@ -11,7 +13,7 @@ from infoindex.readers.source import Source
 from infoindex.readers.tables.cells import Sample
 from infoindex.readers.tables.columns import Columns
 from infoindex.readers.tables.header import TableStart, find_start
-from infoindex.support.messages import flag, listed
+from infoindex.support.messages import flag
 
 
 class Layout(NamedTuple):
@@ -56,11 +58,19 @@ def find_layout(sample: Sample, source: Source, options: Options) -> Layout:
         raise InputError(f"{layout.place(top.header.line, unnamed[0])} has no heading. Name it, or remove it.")
     if len(labels) == 2 and headings is not None:
         source.note(f"The items are in {headings[labels[0]]!r}, and the features in {headings[labels[1]]!r}.")
-    if left := [column for column in others if column not in columns.skipped]:
-        numeric = [column for column in left if headings and headings[column] and not columns.is_text(column)]
-        advice = f" {flag('keep_columns', 'HEADING')} counts a column of numbers after all." if numeric else ""
-        source.note(f"Left out the columns that hold no counts: {listed(list(map(layout.name, left)), 12)}.{advice}")
+    _note_other_columns([column for column in others if column not in columns.skipped], layout, columns, source)
     return layout
+
+
+def _note_other_columns(others: list[int], layout: Layout, columns: Columns, source: Source) -> None:
+    """Says what becomes of the columns that hold no counts, apart from those that the user has named."""
+    if numberings := [layout.name(column) for column in others if column not in layout.texts]:
+        source.note(f"Left out {numberings[0]}, which numbers the rows.")
+    if kept := [column for column in others if column in layout.texts]:
+        describe = note_on_descriptions if columns.options.items == "columns" else note_on_metadata
+        has_numbers = any(columns.heading(column) and not columns.is_text(column) for column in kept)
+        advice = f" {flag('keep_columns', 'HEADING')} counts a column of numbers after all." if has_numbers else ""
+        source.note(describe(list(map(layout.name, kept))) + advice)
 
 
 def find_headings(top: TableStart, source: Source, options: Options) -> tuple[list[str] | None, int]:

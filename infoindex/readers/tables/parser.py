@@ -1,14 +1,17 @@
 """Reads a table that no tool's layout explains, and refuses one that would give meaningless answers."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.covariates import outside_series
 from infoindex.data.frames.headings import FEATURE_NAME, FEATURE_ROWS, FRACTION, STATISTIC
 from infoindex.data.frames.long import Batch, pivot
-from infoindex.data.frames.totals import BOOKKEEPING, TOTAL, without_totals
+from infoindex.data.frames.totals import BOOKKEEPING, without_totals
 from infoindex.data.metadata import Metadata
 from infoindex.data.metadata.cells import parse_column
 from infoindex.data.metadata.column import as_text
@@ -24,6 +27,18 @@ from infoindex.support.messages import WARNING, flag, listed
 _NAME_JOINER = "/"  # as for the levels of a pandas MultiIndex
 
 
+class _Sums(NamedTuple):
+    """What the entries of a distribution may add up to."""
+
+    unit: str
+    least: float
+    most: float
+
+
+# Fractions often fall well short of 1, because rare features were dropped.
+_SUMS_OF_SHARES = [_Sums("fractions", 0.5, 1.01), _Sums("percentages", 99, 101)]
+
+
 def parse(source: Source, options: Options) -> Pieces:
     """A wide or a long table. Its rows come as rows, even if they are the features."""
     layout = find_layout(cells.sample(source, options), source, options)
@@ -37,14 +52,13 @@ def parse(source: Source, options: Options) -> Pieces:
     else:
         if options.items is None and options.format is None:
             _check_that_rows_are_items(layout, source, options)
-        odd = [name for name in outside_series(layout.features or ()) if not TOTAL.fullmatch(name)]
-        if odd := [name for name in odd if name not in options.keep_columns]:
+        if odd := [name for name in outside_series(layout.features or ()) if name not in options.keep_columns]:
             source.note(
                 f"{WARNING}Columns that are not named like the others are read as features too: {listed(odd)}. Give "
                 f"{flag('skip_columns', 'HEADING')} for metadata, or {flag('keep_columns', 'HEADING')} to silence this."
             )
-        count = 0
-        for piece in _pieces(source, options, layout, refuse_bookkeeping=options.items is None):
+        count, pieces = 0, _pieces(source, options, layout, refuse_bookkeeping=options.items is None)
+        for piece in _warning_of_column_shares(pieces, source) if options.items is None else pieces:
             count += len(piece)
             if piece.matrix.shape[1] == 1 < count:
                 raise _single_feature("columns")
@@ -62,10 +76,13 @@ def _warn_of_nested_rows(names: Sequence[Any], source: Source) -> None:
     for mark in ";|":
         if any(mark in name for name in names[:100]):
             known = set(names)
-            if below := next((name for name in names if name.rpartition(mark)[0].strip() in known), None):
+            starts = (
+                name[: found.start()].strip() for name in names[:10_000] for found in re.finditer(f"[{mark}].", name)
+            )
+            if above := next(filter(known.__contains__, starts), None):
                 source.note(
-                    f"{WARNING}Both {below.rpartition(mark)[0][-60:]!r} and rows below it are read as features. If its "
-                    f"count includes theirs, keep one level, or give {flag('format', 'metaphlan')} for lineages."
+                    f"{WARNING}Both {above[-60:]!r} and rows below it are read as features. If its count includes "
+                    f"theirs, keep one level, or give {flag('format', 'metaphlan')} for lineages."
                 )
 
 
@@ -76,6 +93,27 @@ def _pieces(source: Source, options: Options, layout: Layout, refuse_bookkeeping
         for batch in delimited.batches(source, options, layout)
     )
     return without_totals(map(_with_items_in_rows, pieces) if refuse_bookkeeping else pieces, source.note)
+
+
+def _warning_of_column_shares(pieces: Iterator[Corpus], source: Source) -> Iterator[Corpus]:
+    """Passes the pieces on, and warns if their columns add up like distributions and their first rows do not."""
+    possible, column_sums, count = _SUMS_OF_SHARES, np.zeros(1), 0
+    for piece in pieces:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if count == 0:
+                usual = np.median(piece.matrix.sum(axis=1))
+                possible = [sums for sums in possible if not sums.least <= usual <= sums.most]
+            if possible:
+                column_sums = column_sums + piece.matrix.sum(axis=0)
+                possible = [sums for sums in possible if (column_sums <= sums.most).all()]
+        count += len(piece)
+        yield piece
+    for sums in possible:
+        if count > 3 and len(column_sums) > 1 and (column_sums >= sums.least).all():
+            source.note(
+                f"{WARNING}Each row is read as an item, but it is the columns that add up like {sums.unit}. If they "
+                f"are the items, give {flag('items', 'columns')}; if not, {flag('items', 'rows')} silences this."
+            )
 
 
 def _with_items_in_rows(piece: Corpus) -> Corpus:

@@ -14,7 +14,7 @@ from infoindex.readers.formats import hdf5, matrix_market
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces
 from infoindex.readers.source import Source, naming, plain_name
-from infoindex.support.messages import flag, listed
+from infoindex.support.messages import WARNING, flag, listed
 
 _OLD_NAMES = ("genes", "gene_names")  # Cell Ranger 2's
 
@@ -38,6 +38,10 @@ def parse(source: Source, options: Options) -> Pieces:
     if path.is_dir():
         files = _matrix_files(path)
         path = files[choose(list(files), "10x matrix", source, Options() if len(files) == 1 else options)]
+        if len(files) == 1 and path.parent != source.path and len(list(source.path.glob("[!.]*"))) > 1:
+            source.note(
+                f"{WARNING}Only the 10x matrix in {path.parent.name!r} is read, and nothing beside that folder."
+            )
         options = options if len(files) == 1 else Options(encoding=options.encoding)
     barcodes = [row[0] for row in _read_list(source, _file_beside(path, "barcodes"), options)]
     genes = _read_list(source, _file_beside(path, "features") or _file_beside(path, "genes"), options)
