@@ -34,6 +34,7 @@ SMALL_JOBS = {
 NEWER_SMALL_JOBS = {  # version 0.1.0 lacks these
     "build with metadata": "-m infoindex build samples.tsv -o labelled.h5 --metadata sites.tsv",
     "label": "-m infoindex label labelled.h5 --by site",
+    "matrix": "-m infoindex matrix samples.tsv -o matrix.tsv",
     "inspect": "-m infoindex inspect samples.tsv",
 }
 DENSE_JOBS = "-m infoindex build rows.npy -o rows.h5", "-m infoindex query rows.h5 queries.npy"

@@ -64,7 +64,7 @@ def _finish_in_numpy(
     i, j, places = cells(tile)
     values = _value(conversion, sums[i, j], left.sums[i] + right.sums[j], left.sizes[i] + right.sizes[j], scales[i])
     tile.out[places] = values
-    return np.count_nonzero(np.isnan(values))
+    return int(np.isnan(values).sum())
 
 
 def expansion_of(divergence: Divergence) -> Expansion | None:
