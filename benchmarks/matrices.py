@@ -20,8 +20,8 @@ from infoindex.jit import small_jobs
 
 CORPORA = ("topics128", "kmer256", "fashion", "tiles")
 ROWS = 2000
-PEER_ROWS = 400  # the peers take the same time for each pair whatever the size, so they get fewer rows
-ROUNDS = 3
+PEER_ROWS = 200  # for JS, whose time for a pair does not depend on the size. Bray-Curtis is quick, and gets all rows.
+ROUNDS = 5
 DIVERGENCES = ("js", "hellinger", "chi2", "total_variation", "kl")
 
 Timed = tuple[Callable[[], object], int]  # a call, and how many pairs it computes
@@ -48,10 +48,13 @@ def race(corpus: str, count: int) -> dict[str, str]:
     for name in "jensenshannon", "braycurtis":
         calls[f"our {name} pdist"] = partial(ours, X, None, name, condensed=True), within
         calls[f"our {name} cdist"] = partial(ours, X, Y, name), between
-        calls[f"{name} pdist"] = partial(pdist, x, name), peer_within
-        calls[f"{name} cdist"] = partial(cdist, x, y, name), peer_between
+    calls["jensenshannon pdist"] = partial(pdist, x, "jensenshannon"), peer_within
+    calls["jensenshannon cdist"] = partial(cdist, x, y, "jensenshannon"), peer_between
+    calls["braycurtis pdist"] = partial(pdist, X, "braycurtis"), within
+    calls["braycurtis cdist"] = partial(cdist, X, Y, "braycurtis"), between
     calls["our float32"] = partial(ours, X32, Y32, "jensenshannon", dtype=np.float32), between
     calls["float32"] = partial(numkong.cdist, x32, y32, "jsd"), peer_between
+    calls["float16"] = partial(numkong.cdist, x.astype(np.float16), y.astype(np.float16), "jsd"), peer_between
     calls["float64"] = partial(numkong.cdist, x, y, "jsd"), peer_between
     calls["two threads"] = partial(pairwise, X, Y, "jensenshannon", threads=2), between
     times = nanoseconds(calls)
@@ -69,6 +72,7 @@ def race(corpus: str, count: int) -> dict[str, str]:
         "Bray-Curtis, `pdist`": lead("braycurtis pdist"),
         "Bray-Curtis, `cdist`": lead("braycurtis cdist"),
         "JS, NumKong float32": lead("float32"),
+        "JS, NumKong float16": lead("float16", "our float32"),
         "JS, NumKong float64": lead("float64", "our jensenshannon cdist"),
         "two threads": lead("our jensenshannon cdist", "two threads"),
     }

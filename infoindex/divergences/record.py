@@ -28,12 +28,14 @@ class Expansion:
         query: A NumPy function that takes shares p, and returns u(p) and a(p). By default they are p and 0.
         item: The same for v(q) and b(q).
         cost: The rough time of `joint`, counted in multiplications. It decides when skipping zeros pays.
+        saves_little: Whether the term is nearly as quick as `joint`. A thin matrix of dense rows then uses the term.
     """
 
     joint: Compiled
     query: Side = _unchanged
     item: Side = _unchanged
     cost: float = 6
+    saves_little: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,7 +69,9 @@ def _finish_in_numpy(
 
 def expansion_of(divergence: Divergence) -> Expansion | None:
     """The divergence's own expansion, or else its term as the joint part. A complement needs one of its own."""
-    return divergence.expansion or (None if divergence.complement else Expansion(joint=divergence.term))
+    if divergence.expansion or divergence.complement:
+        return divergence.expansion
+    return Expansion(joint=divergence.term, saves_little=True)
 
 
 class Expanded:

@@ -115,9 +115,9 @@ class Pairs:
         return rows
 
     def _useful_expansion(self) -> Expansion | None:
-        """None for a thin matrix. On dense rows, an expansion that is only the term saves least, so it needs more."""
+        """None if the matrix is so thin that preparing its rows would cost more than it saves."""
         expansion = expanded.expansion_of(self.space.divergence)
-        saves_little = expansion and expansion.joint is self.space.divergence.term and type(self._right) is np.ndarray
+        saves_little = expansion and expansion.saves_little and isinstance(self._right, np.ndarray)
         fewest = _FEW_ROWS * (4 if saves_little and not small_jobs.possible() else 1)
         return expansion if min(self.shape) >= fewest else None
 
