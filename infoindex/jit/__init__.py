@@ -8,7 +8,7 @@ under concurrent callers or after a fork, depending on its threading layer. Full
 makes every test for NaN or infinity false.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from infoindex.jit.lazy import ByType, Intrinsic, Kernel, LazyModule, Step
@@ -18,6 +18,8 @@ Compiled = Callable[..., Any]
 # For use inside `intrinsic` and `by_type` functions. Touching one at a module's top would import Numba.
 types: Any = LazyModule("numba.core.types")
 ir: Any = LazyModule("llvmlite.ir")
+
+_background = LazyModule("infoindex.jit.compiler.background")
 
 _FUSED = ("contract", "nsz")  # a·b + c may be rounded once, and the sign of a zero may be lost
 _REORDERED = (*_FUSED, "reassoc")  # sums may also be added in any order, which lets them vectorise
@@ -74,3 +76,8 @@ def by_type(choose: Callable[..., Compiled]) -> ByType:
 def specialised(compiled: Kernel, *examples: Any) -> Compiled:
     """A kernel for arguments of exactly the examples' types. It checks no types, which makes each call cheaper."""
     return compiled.specialised(examples)
+
+
+def compile_in_background(calls: Sequence[tuple[Kernel, tuple[Any, ...]]]) -> None:
+    """Has another core compile kernels that will be called soon. Each comes with examples of its arguments."""
+    _background.start(calls)

@@ -28,7 +28,7 @@ class Function:
 
     Attributes:
         source: The function that was decorated.
-        options: How it is compiled. `compiler.py` translates them for Numba.
+        options: How it is compiled. `compiler/` translates them for Numba.
         compiled: Numba's object for it, once there is one.
     """
 

@@ -84,11 +84,22 @@ def test_a_read_only_installation_caches_elsewhere_or_says_that_it_cannot(packag
         "from numba.core import compiler; del compiler.CompileResult._reduce",
         "from numba.core import compiler; compiler.CompileResult._rebuild = classmethod(lambda cls: None)",
         "from numba.core import caching; caching.NullCache.a_new_duty = None",
+        "from numba.core import cpu; del cpu.CPUTargetOptions.__base__._nrt",
     ],
-    ids=["cannot save", "cannot load", "asks for more"],
+    ids=["cannot save", "cannot load", "asks for more", "lacks an option"],
 )
 def test_a_changed_numba_runs_uncached_and_says_so(package, change):
     result, messages = run(package, change)
     assert result == "1 compiled"
     assert messages.count("cannot cache its compiled code") == 1 and "It happens once" not in messages
     assert not list(package.rglob("*.pickle"))
+
+
+def test_a_kernel_that_is_compiled_in_the_background_is_then_loaded(package):
+    ahead = (
+        "from infoindex import jit, outer; from infoindex.jit.compiler import background\n"
+        "jit.compile_in_background([(outer.run, ())])\n"
+        "print(background._process and background._process.wait())"
+    )
+    assert run(package, ahead) == ("0\n1 cached", "")
+    assert run(package, ahead) == ("None\n1 cached", "")

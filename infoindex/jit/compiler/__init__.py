@@ -63,7 +63,7 @@ def _dispatcher(function: Function) -> Any:
         forceinline=function.options.get("inlined", False),
         no_cpython_wrapper=not isinstance(function, Kernel) or from_c,
         no_cfunc_wrapper=not from_c,
-        _nrt=function.options.get("allocates", False),
+        **private_interface.counting_references(function.options.get("allocates", False)),
         **shortcuts.pipeline_options(),
     )(_uniquely_named(function))
     if isinstance(function, Kernel) and not numba.config.DISABLE_JIT:

@@ -44,6 +44,12 @@ def c_wrapper_address(dispatcher: Any, signature: Any) -> int | None:
     return None
 
 
+def is_saved(kernel: Kernel, signature: Any, context: Any) -> bool:
+    with or_give_up():
+        return any(cache.read(kernel, _variant(signature, context)))
+    return False
+
+
 class _Cache:
     """What a Numba dispatcher expects of a cache, on top of the files of `cache.py`."""
 

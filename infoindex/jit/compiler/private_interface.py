@@ -35,6 +35,15 @@ def or_give_up() -> Iterator[None]:
             )
 
 
+def counting_references(wanted: bool) -> dict[str, bool]:
+    """An option for `numba.njit`. Without it, Numba always counts the references to arrays, which is slower."""
+    with or_give_up():
+        if not hasattr(numba.core.cpu.CPUTargetOptions, "_nrt"):
+            raise AttributeError("there is no option _nrt")
+        return {"_nrt": wanted}
+    return {}
+
+
 def start_runtime(context: Any) -> None:
     """Starts Numba's memory manager alone. Numba's cache would spend half a second importing what compiling needs."""
     import_module("numba.core.runtime").rtsys.initialize(context)

@@ -21,9 +21,10 @@ from infoindex.codes.row_maps import FeatureRowMap
 from infoindex.data.rows import Rows, take
 from infoindex.divergences.record import SQUARE_ROOTS
 from infoindex.embedding.projections import fit_projection
+from infoindex.jit import compile_in_background
 from infoindex.jit.memory import LINE, SpareRoom, aligned
 from infoindex.jit.threads import in_parallel, side_by_side
-from infoindex.search.graph import row_hashes
+from infoindex.search.graph import later_kernels, row_hashes
 from infoindex.search.graph.graph import NO_LEVELS, Graph, Plan
 from infoindex.search.graph.hnsw import link_upper_levels
 from infoindex.search.graph.keys import NO_KEY
@@ -50,6 +51,8 @@ def build_graph(rows: Rows, plan: Plan, seed: int, threads: int) -> Graph:
     hashes, node_of_row = row_hashes.with_new_rows(row_hashes.NO_HASHES, rows, 0)
     nodes = _shuffled_nodes(node_of_row, 0, seed)
     metric = _metric_coder(plan.coder, rows)
+    if threads > 1:
+        compile_in_background(later_kernels.example_calls(rows, metric.code_bytes))
     (entries, upper), codes = side_by_side(
         threads,
         partial(_upper_levels, metric, rows, nodes, seed),

@@ -44,7 +44,7 @@ def _keep(found: np.ndarray, query: int, key: int) -> np.float32:
 
 
 @kernel
-def _scan_nodes(codes: Codes, nodes: np.ndarray, queries: QueryCodes, found: np.ndarray) -> None:
+def scan_nodes(codes: Codes, nodes: np.ndarray, queries: QueryCodes, found: np.ndarray) -> None:
     buffer = new_buffer(_CHUNK)
     for query in range(len(found)):
         limit = f32(np.inf)
@@ -86,7 +86,7 @@ def _sift_tile(
 
 
 @lean_kernel
-def _scan_tiles(
+def scan_tiles(
     codes: Codes,
     nodes: np.ndarray,
     panels: np.ndarray,
@@ -123,7 +123,7 @@ def scan_codes(coder: Coder, codes: Codes, nodes: np.ndarray, rows: Rows, length
     found = np.empty((count, length), np.int64)
     found.fill(NO_KEY)
     if count < _FEW_QUERIES:
-        _scan_nodes(codes, nodes, queries, found)
+        scan_nodes(codes, nodes, queries, found)
         return found
     panels = panels_of(queries.weights[:, : -(-coder.projection.dim // 4)])
     terms = np.full((3, len(panels) * TILE_COLUMNS), -np.inf, f32)  # the padding never passes
@@ -135,5 +135,5 @@ def scan_codes(coder: Coder, codes: Codes, nodes: np.ndarray, rows: Rows, length
         aligned_zeros((TILE_ROWS, TILE_COLUMNS), np.int32),
     )
     memory = levels, np.empty((chunk, 2), f32), tile, np.empty(TILE_COLUMNS, f32)
-    _scan_tiles(codes, nodes, panels, terms, found, memory)
+    scan_tiles(codes, nodes, panels, terms, found, memory)
     return found

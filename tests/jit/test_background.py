@@ -1,0 +1,31 @@
+"""A second process compiles the kernels that a build needs later. It must be told the types that they will get."""
+
+import corpora
+import numba
+import numpy as np
+import pytest
+
+from infoindex import Index
+from infoindex.jit import compiler
+from infoindex.jit.lazy import Kernel
+from infoindex.search.graph import build
+
+
+@pytest.mark.parametrize(("table", "divergence"), [(corpora.topics(1003, 37), "kl"), (corpora.words(1003, 301), "js")])
+def test_the_examples_have_the_types_of_the_real_calls(table, divergence, monkeypatch):
+    def note(calls, into):
+        into.update((kernel, tuple(map(numba.typeof, arguments))) for kernel, arguments in calls)
+
+    def noting(kernel, *arguments):
+        note([(kernel, arguments)], made)
+        return compiler.prepared(kernel)(*arguments)
+
+    foreseen, made = set(), set()
+    monkeypatch.setattr(build, "compile_in_background", lambda calls: note(calls, foreseen))
+    monkeypatch.setattr(Kernel, "__call__", noting)
+    monkeypatch.setattr(Kernel, "specialised", lambda kernel, examples: kernel)
+    index = Index.build(table, divergence, projection="pca", dim=64, threads=2)
+    for count in 1, 40:
+        index.search(table[:count], among=np.arange(1003) % 4 == 0, effort=200, threads=1)
+    assert len(foreseen) == 6
+    assert not foreseen - made
