@@ -1,133 +1,184 @@
-"""Folders of shards: a corpus far larger than the build's memory, the cost of more shards, and two Dask workers."""
+"""Folders of shards: clustered against in order, the cost of more shards, data without clusters, and Dask workers."""
 
-import argparse
-import os
-import shutil
+import json
+import math
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from distributed import Client, LocalCluster
 
 import datasets
-import infoindex
 from benchmarks import console
-from benchmarks.timing import K, durations, seconds
+from benchmarks.timing import TARGET, K, Point, durations, enclosing, seconds, speed_at, sweep
+from benchmarks.workload import QUERIES, Workload
+from infoindex import Index
+from infoindex.shards.writing.dealing import FILL
 
-LARGE, SHUFFLED = "kmer256_5m", "kmer256_1m"
-SHARD_SIZE = 50_000
-BUILD_EFFORT = 40  # below the default, so that five million rows take minutes
-QUERIES, BATCH = 500, 4000
-SPLIT_ROWS, SPLITS = 200_000, (1, 4, 16)
-CLUSTER_ROWS = 400_000
-
-
-class Setting:
-    """Where the folders go. They stay in the cache, so that a stopped run resumes."""
-
-    def __init__(self, arguments: argparse.Namespace) -> None:
-        self.rows, self.shard_size = arguments.rows, arguments.shard_size
-        self.home = datasets.cache_folder() / "shards" / str(self.rows or "all")
-        if arguments.rebuild:
-            shutil.rmtree(self.home, ignore_errors=True)
-        self.home.mkdir(parents=True, exist_ok=True)
-
-    def corpus(self, name: str, rows: int | None = None) -> Path:
-        """A file of the corpus, or of its first rows."""
-        if not (rows := self.rows or rows):
-            return datasets.build(name)
-        path = self.home / f"{rows}.npy"
-        if not path.exists():
-            np.save(path, datasets.load(SHUFFLED, mapped=True)[:rows])
-        return path
-
-    def queries(self, count: int) -> np.ndarray:
-        """Other windows of the same genomes."""
-        return np.array(datasets.load("kmer256", mapped=True)[:count])
+CORPORA = ("sift", "kmer256_1m")
+PARTITIONS = ("order", "clusters")
+SHARDS, FEW_SHARDS, MANY_SHARDS = 32, 8, 64
+SINGLE_QUERIES, BATCH = 100, 8000
+LARGE, LARGE_SHARD_SIZE = "kmer256_5m", 50_000
+NOISE_SHAPE = 64_000, 64
+# What the sweep to a recall varies, from least to most work. Below an effort of k, a walk is no shorter.
+SETTINGS = {
+    "order": [{"effort": round(K * 2 ** (step / 4))} for step in range(25)],
+    "clusters": [{"recall": round(1 - 0.1 * 2 ** (-step / 4), 4)} for step in range(25)],
+}
+# Builds a tiny folder first, so that loading the kernels is not timed. The peak is read as Linux gives it.
+BUILD = """
+import json, re, sys, time, numpy, infoindex
+source, folder, size, partition = sys.argv[1:]
+build = lambda *given, **more: infoindex.Index.build_shards(*given, partition=partition, threads=1, **more)
+build(numpy.load(source, mmap_mode="r")[:5000], folder, 3000, method="hnsw")
+start = time.process_time()
+build(source, folder, int(size))
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(json.dumps({"seconds": time.process_time() - start, "peak": 1024 * peak}))
+"""
 
 
-def build_command(corpus: Path, folder: Path, shard_size: int) -> tuple[float, int]:
-    """The CPU seconds and the peak resident bytes of `infoindex build` on one thread. For Linux."""
-    options = [str(corpus), "-o", str(folder), "--shard-size", str(shard_size), "--threads", "1"]
-    options += ["--build-effort", str(BUILD_EFFORT)]
-    command = [sys.executable, "-m", "infoindex", "build", *options]
-    _, status, usage = os.wait4(os.posix_spawn(sys.executable, command, {**os.environ, "OMP_NUM_THREADS": "1"}), 0)
-    if status:
-        raise SystemExit("The build failed.")
-    return usage.ru_utime + usage.ru_stime, 1024 * usage.ru_maxrss
+def shard_size(rows: int, partition: str, shards: int) -> int:
+    """The size that gives so many shards. Clustered ones are not filled to the brim."""
+    return math.ceil(rows / shards / (FILL if partition == "clusters" else 1))
 
 
-def memory(setting: Setting) -> None:
-    with tempfile.TemporaryDirectory() as trial:  # compiles the kernels, which takes memory of its own
-        np.save(Path(trial, "rows.npy"), setting.queries(20_000))
-        build_command(Path(trial, "rows.npy"), Path(trial, "index"), setting.shard_size)
-    corpus, folder = setting.corpus(LARGE), setting.home / "large"
-    resumed = len(list(folder.glob("shard-*")))
-    cpu, peak = build_command(corpus, folder, setting.shard_size)
-    rows, shards = len(np.load(corpus, mmap_mode="r")), list(folder.glob("shard-*"))
-    row = {
-        "rows": f"{rows:,}",
-        "shards": len(shards),
-        "found finished": resumed,
-        "corpus, MB": f"{corpus.stat().st_size / 1e6:,.0f}",
-        "folder, MB": f"{sum(path.stat().st_size for path in shards) / 1e6:,.0f}",
-        "peak, MB": f"{peak / 1e6:,.0f}",
-        "corpus / peak": f"{corpus.stat().st_size / peak:.1f}",
-        "CPU µs a row": f"{1e6 * cpu / rows:.0f}",
+def source(workload: Workload) -> Path:
+    """A file with the counts of the workload's rows."""
+    counts = datasets.load(workload.corpus, mapped=True)[2 * QUERIES :][: workload.size]
+    return workload.file("counts.npy", lambda path: np.save(path, counts))
+
+
+def build_apart(source: Path, folder: Path, size: int, partition: str) -> None:
+    """Builds on one thread in a process of its own, and leaves the CPU seconds and the peak bytes in the folder."""
+    command = [sys.executable, "-c", BUILD, *map(str, (source, folder, size, partition))]
+    costs = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    (folder / "costs.json").write_bytes(costs)
+
+
+def costs_of(folder: Path) -> dict[str, str]:
+    costs = json.loads((folder / "costs.json").read_text())
+    return {
+        "build, CPU s": f"{costs['seconds']:.1f}",
+        "peak, MB": f"{costs['peak'] / 1e6:,.0f}",
+        "folder, MB": f"{sum(path.stat().st_size for path in folder.iterdir()) / 1e6:,.0f}",
     }
-    console.show("A build in shards, on one thread.", [row])
 
 
-def recall(setting: Setting) -> None:
-    """Needs the folder that `memory` builds. Its rows are in genome order, so neighbours share few shards."""
-    from infoindex.search.tuning.calibration import recalls
+def built(workload: Workload, partition: str, shards: int, rebuild: bool) -> Path:
+    size = shard_size(workload.size, partition, shards)
+    write = partial(build_apart, source(workload), size=size, partition=partition)
+    return workload.file(f"shards-{partition}-{shards}", write, rebuild)
 
-    index, queries = infoindex.Index.open(setting.home / "large", verify=False), setting.queries(QUERIES)
-    truth, found = index.search(queries, K, exact=True, threads=1), index.search(queries, K, threads=1)
-    holders = np.array([len(set(ids // setting.shard_size)) for ids in truth.ids])
-    row = {
-        "target": index.info()["recall"],
-        f"recall@{K}": f"{recalls(found.divergences, truth.divergences).mean():.4f}",
-        "shards that hold a query's neighbours": f"{holders.mean():.1f}",
-        "queries with all in one": f"{(holders == 1).mean():.0%}",
+
+def compare(workload: Workload, rebuild: bool) -> None:
+    """Both partitions as built for recall 0.99, and with the settings that just reach it on the tuning queries."""
+    folders = {partition: built(workload, partition, SHARDS, rebuild) for partition in PARTITIONS}
+    queries, tuning, searches, steps = workload.queries, workload.tuning, {}, {}
+    indexes = {partition: Index.open(folder, verify=False) for partition, folder in folders.items()}
+    for partition, index in indexes.items():
+        ladder = [partial(index.search, k=K, threads=1, **each) for each in SETTINGS[partition]]
+        recalls = sweep(lambda step, ladder=ladder: tuning.recall(ladder[step](tuning.rows).ids), range(len(ladder)))
+        reached = [step for step, _ in enclosing(recalls)]
+        steps[partition] = range(max(reached[0] - 1, 0), min(reached[-1] + 3, len(ladder))) if reached else ()
+        searches[partition, None] = partial(index.search, k=K, threads=1)
+        searches |= {(partition, step): ladder[step] for step in steps[partition]}
+    found = {key: queries.recall(search(queries.rows).ids) for key, search in searches.items()}
+    times = durations({key: partial(search, queries.rows) for key, search in searches.items()}, 3)
+    singly = durations({each: partial(one_by_one, searches[each, None], queries.rows) for each in PARTITIONS}, 3)
+    rows = []
+    for partition, folder in folders.items():
+        curve = [Point(step, found[partition, step], QUERIES / times[partition, step]) for step in steps[partition]]
+        speed, facts = speed_at(curve), indexes[partition].info()
+        rows.append(
+            {
+                "partition": partition,
+                "shards visited": f"{facts.get('shards_visited') or facts['shards']} of {facts['shards']}",
+                "recall": f"{found[partition, None]:.4f}",
+                "queries a second": console.rate(QUERIES / times[partition, None]),
+                "one at a time": console.rate(SINGLE_QUERIES / singly[partition]),
+                f"at measured recall {TARGET}": speed and console.rate(speed),
+                **costs_of(folder),
+            }
+        )
+    console.show(f"{workload.corpus}: {workload.size:,} rows, one thread.", rows)
+
+
+def one_by_one(search: Any, queries: np.ndarray) -> None:
+    for query in queries[:SINGLE_QUERIES]:
+        search(query)
+
+
+def growth(workload: Workload, rebuild: bool) -> None:
+    """More clustered shards of the same size."""
+    workloads = {
+        FEW_SHARDS: Workload(workload.corpus, workload.size * FEW_SHARDS // MANY_SHARDS),
+        MANY_SHARDS: workload,
     }
-    console.show(f"{len(queries)} queries on sorted input.", [row])
-
-
-def growth(setting: Setting) -> None:
-    """More shards of one size: the first few of the folder that `memory` builds."""
-    whole = infoindex.Index.open(setting.home / "large", verify=False)._snapshot
-    counts = sorted({min(count, len(whole.shards)) for count in (1, 3, 10, 30, 100)})
-    indexes = {count: infoindex.Index(replace(whole, shards=whole.shards[:count])) for count in counts}
-    show_costs("A growing corpus", indexes, setting.queries(QUERIES // 2))
-
-
-def split(setting: Setting) -> None:
-    """One shuffled corpus, cut into more and more shards."""
-    corpus, rows = setting.corpus(SHUFFLED, SPLIT_ROWS), setting.rows or SPLIT_ROWS
-    build = partial(infoindex.Index.build_shards, corpus, threads=1, build_effort=BUILD_EFFORT)
-    indexes = {count: build(setting.home / f"split{count}", -(-rows // count)) for count in SPLITS}
-    show_costs("One corpus, split", indexes, setting.queries(QUERIES))
-
-
-def show_costs(title: str, indexes: "dict[int, infoindex.Index]", queries: np.ndarray) -> None:
-    searches = {count: partial(index.search, queries, K, threads=1) for count, index in indexes.items()}
-    durations(searches, 1)  # reads the shards
+    indexes = {n: Index.open(built(each, "clusters", n, rebuild), verify=False) for n, each in workloads.items()}
+    searches = {n: partial(index.search, workload.queries.rows, K, threads=1) for n, index in indexes.items()}
+    recalls = {n: workloads[n].queries.recall(search().ids) for n, search in searches.items()}
+    times = durations(searches, 5)
     rows = [
         {
-            "shards": count,
-            "rows": f"{len(indexes[count]):,}",
-            "µs a query": f"{1e6 * time / len(queries):,.0f}",
-            "µs a shard": f"{1e6 * time / len(queries) / count:,.0f}",
+            "shards": index.info()["shards"],
+            "rows": f"{len(index):,}",
+            "visited": index.info()["shards_visited"] or "all",
+            "recall": f"{recalls[n]:.4f}",
+            "µs a query": f"{1e6 * times[n] / QUERIES:,.0f}",
+            "against the first": f"{times[n] / times[FEW_SHARDS]:.2f}",
         }
-        for count, time in durations(searches, 3).items()
+        for n, index in indexes.items()
     ]
-    console.show(f"{title}: a batch of {len(queries)} queries on one thread.", rows)
+    console.show(f"{workload.corpus}: more shards of one size, one thread.", rows)
+
+
+def large(rebuild: bool) -> None:
+    """A corpus far larger than the build's memory. The queries are other windows of the same genomes."""
+    corpus, folder = datasets.build(LARGE), datasets.cache_folder() / "benchmarks" / f"{LARGE}-shards"
+    if rebuild or not (folder / "costs.json").exists():
+        build_apart(corpus, folder, LARGE_SHARD_SIZE, "clusters")
+    index, queries = Index.open(folder, verify=False), Workload("kmer256", 1).queries.rows
+    facts, search = index.info(), partial(index.search, queries, K, threads=1)
+    row = {
+        "rows": f"{len(index):,}",
+        "corpus, MB": f"{corpus.stat().st_size / 1e6:,.0f}",
+        **costs_of(folder),
+        "shards visited": f"{facts['shards_visited']} of {facts['shards']}",
+        "recall": f"{index.measure_recall(queries[:500], K):.4f}",
+        "µs a query": f"{1e6 * durations({0: search}, 3)[0] / QUERIES:,.0f}",
+    }
+    console.show(f"{LARGE} in clustered shards, one thread.", [row])
+
+
+def noise(rebuild: bool) -> None:
+    """Rows drawn uniformly from the simplex, which have no clusters."""
+    count, width = NOISE_SHAPE
+    queries, rows = np.split(np.random.default_rng(0).dirichlet(np.ones(width), QUERIES + count), [QUERIES])
+    with tempfile.TemporaryDirectory() as home:
+        indexes = {
+            each: Index.build_shards(rows, Path(home, each), shard_size(count, each, SHARDS), partition=each)
+            for each in PARTITIONS
+        }
+        recalls = {each: index.measure_recall(queries, K) for each, index in indexes.items()}
+        times = durations({each: partial(index.search, queries, K, threads=1) for each, index in indexes.items()}, 3)
+        table = [
+            {
+                "partition": each,
+                "shards visited": index.info().get("shards_visited") or "all",
+                "recall": f"{recalls[each]:.4f}",
+                "queries a second": console.rate(QUERIES / times[each]),
+            }
+            for each, index in indexes.items()
+        ]
+    console.show(f"{count:,} uniform rows of {width} features in {SHARDS} shards, one thread.", table)
 
 
 @contextmanager
@@ -138,47 +189,47 @@ def local_client(workers: int) -> Iterator[Client]:
         yield client
 
 
-def cluster_build(setting: Setting) -> None:
-    corpus, folder, times = setting.corpus(SHUFFLED, CLUSTER_ROWS), setting.home / "cluster", {}
+def dask_build(workload: Workload, rebuild: bool) -> None:
+    times, size = {}, shard_size(workload.size, "clusters", SHARDS)
     for count in (1, 2):
-        shutil.rmtree(folder, ignore_errors=True)
-        with local_client(count) as client:
-            build = partial(infoindex.Index.build_shards, folder=folder, client=client, build_effort=BUILD_EFFORT)
-            build(setting.queries(8000), shard_size=4000)  # the workers load their kernels
-            times[count] = seconds(partial(build, corpus, shard_size=setting.shard_size))
+        with local_client(count) as client, tempfile.TemporaryDirectory(dir=workload.folder) as folder:
+            build = partial(Index.build_shards, folder=folder, partition="clusters", client=client)
+            build(workload.rows[:5000], shard_size=2000, method="hnsw")  # the workers load their kernels
+            times[count] = seconds(partial(build, source(workload), shard_size=size))
     rows = [{"workers": n, "seconds": f"{t:.1f}", "speed-up": f"{times[1] / t:.2f}"} for n, t in times.items()]
-    console.show("A build on Dask workers of one thread.", rows)
+    console.show(f"{workload.corpus}: a clustered build on Dask workers of one thread.", rows)
 
 
-def cluster_search(setting: Setting) -> None:
-    """Needs the folder that `cluster_build` builds."""
-    queries = setting.queries(BATCH)
+def dask_search(workload: Workload, rebuild: bool) -> None:
+    folder, queries = built(workload, "clusters", SHARDS, False), workload.rows[:BATCH]  # only for timing
     with local_client(1) as one, local_client(2) as two:
         clients = {"none": None, "1": one, "2": two}
-        indexes = {name: infoindex.Index.open(setting.home / "cluster", each) for name, each in clients.items()}
-        first, *others = (index.search(queries[:100], K, threads=1).ids for index in indexes.values())
+        indexes = {name: Index.open(folder, each, verify=False) for name, each in clients.items()}
+        first, *others = (index.search(queries[:QUERIES], K, threads=1).ids for index in indexes.values())
         times = durations({name: partial(index.search, queries, K, threads=1) for name, index in indexes.items()}, 3)
-        rows = [
-            {"workers": name, "queries a second": console.rate(BATCH / time), "speed-up": f"{times['1'] / time:.2f}"}
-            for name, time in times.items()
-        ]
-        answers = "are equal" if all(np.array_equal(first, other) for other in others) else "DIFFER"
-        console.show(f"Batches of {BATCH:,} on Dask workers of one thread; the answers {answers}.", rows)
+    rows = [
+        {"workers": name, "queries a second": console.rate(BATCH / time), "speed-up": f"{times['1'] / time:.2f}"}
+        for name, time in times.items()
+    ]
+    answers = "are equal" if all(np.array_equal(first, other) for other in others) else "DIFFER"
+    console.show(f"{workload.corpus}: {BATCH:,} queries on Dask workers of one thread; the answers {answers}.", rows)
 
 
-PARTS = {part.__name__: part for part in (memory, recall, growth, split, cluster_build, cluster_search)}
+PARTS = {part.__name__: part for part in (compare, growth, dask_build, dask_search)}  # for each corpus
+OTHER_PARTS = {"large": large, "noise": noise}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.shards", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all, in order")
-    parser.add_argument("--rows", type=console.positive, help="index only this many shuffled rows, for a quick trial")
-    parser.add_argument("--shard-size", type=console.positive, default=SHARD_SIZE, help=f"default: {SHARD_SIZE:,}")
-    parser.add_argument("--rebuild", action="store_true", help="delete the cached folders first")
+    parser, names = console.parser("shards", __doc__, CORPORA), [*PARTS, *OTHER_PARTS]
+    parser.add_argument("--parts", nargs="+", choices=names, default=names, help="default: all")
     arguments = parser.parse_args()
-    setting = Setting(arguments)
-    for name in arguments.parts:
-        PARTS[name](setting)
+    if parts := [PARTS[name] for name in arguments.parts if name in PARTS]:
+        for corpus in arguments.corpora:
+            workload = Workload(corpus, arguments.rows)
+            for part in parts:
+                part(workload, arguments.rebuild)
+    for name in OTHER_PARTS.keys() & arguments.parts:
+        OTHER_PARTS[name](arguments.rebuild)
 
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ def _summary(facts: dict[str, Any]) -> str:
         f"An hnsw graph finds candidates on {facts['code_bytes']}-byte codes ({facts['dim']:,} dimensions, "
         f"{projection}), and the exact divergence ranks them."
     )
-    if facts["effort"] is None:
+    if facts["effort"] is None and not facts.get("shards_visited"):
         return f"{what} {how} For recall {facts['recall']:g} at k=10 exact search is quicker or surer, so it is used."
     return (
         f"{what} {how} Recall at k=10 measured {facts['measured_recall']:.3f} on held-out rows, for a target of "

@@ -4,6 +4,7 @@ The folder holds shards, which are ordinary index files that never change, and a
 
     sharded                    what stands behind `Index` for a folder
     build, changes, searches   the operations
+    strategy                   how far and how hard a search goes for its recall
     writing/                   dealing rows out to regions, building shards, and checking and measuring them
     shard_set                  the opened shards of one manifest, and where each item is
     dask_cluster               running a function for each shard on Dask workers

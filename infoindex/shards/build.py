@@ -24,7 +24,7 @@ from infoindex.shards.inputs.preprocessing import Preprocessor
 from infoindex.shards.inputs.sources import Sources
 from infoindex.shards.inputs.spills import delete_spills, paths_of, spill, spilling
 from infoindex.shards.manifest import Entry, Manifest
-from infoindex.shards.routing import Routing
+from infoindex.shards.routing import NOT_MEASURED, Routing
 from infoindex.shards.routing.regions import ROOT, Regions
 from infoindex.shards.shard import file_stamp
 from infoindex.shards.writing.calibration import calibrated
@@ -121,7 +121,7 @@ def _cluster_rows(
     dealer = Dealer(folder, preprocessor.template, shard_size, Regions.whole_space(), cluster)
     by_region = dealer.deal(ROOT, on_disk)
     delete_spills(folder, kept=paths_of(chain.from_iterable(by_region.values())))
-    return Routing.unmeasured(dealer.regions, sum(map(len, on_disk))), by_region
+    return Routing(dealer.regions, NOT_MEASURED, sum(map(len, on_disk))), by_region
 
 
 def _mahalanobis_space(sources: Sources, name: str, features: Features) -> Space:

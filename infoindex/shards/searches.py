@@ -3,9 +3,9 @@
 Without regions, every query visits every shard. Each of the true k nearest is among the k nearest of its own shard,
 and each shard keeps the recall promise for those, so the merged answer keeps it too.
 
-With regions, a query visits its own shard in a first round, and those within reach in a second; see `routing`. The
-routing and the graphs may then each lose half of the neighbours that the promise allows. What a shard is asked depends
-only on earlier rounds, which is why a cluster gives the same answers as one machine.
+With regions, a query visits its own shard in a first round, and those within reach in a second; see `routing` and
+`strategy`. What a shard is asked depends only on earlier rounds, which is why a cluster gives the same answers as one
+machine.
 """
 
 from collections.abc import Iterator
@@ -20,15 +20,14 @@ from infoindex.search.settings import Accuracy
 from infoindex.search.top_k import NO_ITEM
 from infoindex.segments import searches
 from infoindex.segments.searches import Mask
-from infoindex.shards.routing import Reach
 from infoindex.shards.routing.geometry import radii
 from infoindex.shards.shard import Shard, Visit
 from infoindex.shards.shard_set import Eligible, ShardSet
+from infoindex.shards.strategy import Strategy
 from infoindex.support import checks, progress
 
 _BATCH_BYTES = 2**22  # of the queries that go to a cluster at a time
 _BATCH_ENTRIES = 2**23  # of the gaps of one batch, and of the results that all shards hold for it at once
-_MISSES_BY_EFFORT = 0.025  # With an effort, the routing may lose this share of the neighbours times k / effort.
 
 
 class Hits(NamedTuple):
@@ -67,19 +66,23 @@ def nearest(index: ShardSet, rows: Rows, k: int, accuracy: Accuracy, mask: Mask,
     checks.fits_in_memory(64 * count * k, f"A result of {count:,} × {k:,}", "Ask for fewer at a time.")
     if k == 0 or count == 0:
         return Neighbours(np.empty((count, k), index.id_type), np.empty((count, k)))
-    reach, accuracy = share_misses(index, k, accuracy, eligible.least_share)
-    results = []
-    for batch in _batches(index, rows, k):
-        best = Hits.empty((batch.shape[0], k), index.id_type)
-        for wanted in _rounds(index, batch, eligible, reach.reach if reach else 1.0, best):
-            visits = [
-                Visit(number, partial(_nearest_in_shard, k, accuracy, best.radii(queries), scope), queries)
-                for number, scope, queries in _stops(index, eligible, wanted)
-            ]
-            for visit, hits in _answers(index, visits, batch, threads):
-                best.merge(visit.queries, hits)
-        results.append(Neighbours(best.ids, best.values))
-    return results[0] if len(results) == 1 else Neighbours(*map(np.concatenate, zip(*results, strict=True)))
+    strategy = Strategy.of(index, k, accuracy, eligible.least_share)
+    found = [_nearest_in_batch(index, batch, strategy, eligible, threads) for batch in _batches(index, rows, k)]
+    return Neighbours(np.vstack([hits.ids[:, :k] for hits in found]), np.vstack([hits.values[:, :k] for hits in found]))
+
+
+def _nearest_in_batch(index: ShardSet, rows: Rows, strategy: Strategy, eligible: Eligible, threads: int | None) -> Hits:
+    k, accuracy = min(strategy.k, eligible.rows), strategy.first
+    best = Hits.empty((rows.shape[0], k), index.id_type)
+    for wanted in _rounds(index, rows, eligible, strategy.reach, best):
+        visits = [
+            Visit(number, partial(_nearest_in_shard, k, accuracy, best.radii(queries), scope), queries)
+            for number, scope, queries in _stops(index, eligible, wanted)
+        ]
+        for visit, hits in _answers(index, visits, rows, threads):
+            best.merge(visit.queries, hits)
+        accuracy = strategy.later
+    return best
 
 
 def within(index: ShardSet, rows: Rows, radius: float, mask: Mask, threads: int | None) -> list[Neighbours]:
@@ -105,24 +108,10 @@ def within(index: ShardSet, rows: Rows, radius: float, mask: Mask, threads: int 
 
 
 def effort_for(index: ShardSet, k: int, accuracy: Accuracy) -> int | None:
-    function = partial(_effort_in_shard, k, share_misses(index, k, accuracy)[1])
+    function = partial(_effort_in_shard, k, Strategy.of(index, k, accuracy).first)
     return (
         max(index.visit([Visit(number, function) for number in range(len(index.shards))], None, 1), default=0) or None
     )
-
-
-def share_misses(index: ShardSet, k: int, accuracy: Accuracy, share: float = 1.0) -> tuple[Reach | None, Accuracy]:
-    """The reach of a search, and the accuracy that each shard needs. With None, the routing loses no neighbour.
-
-    If a filter allows at least this `share` of every shard, the k nearest lie among about k / share of all the rows.
-    """
-    routing, misses = index.manifest.routing, 1 - accuracy.recall
-    if routing is None or share == 0:
-        return None, accuracy
-    if accuracy.effort:
-        return routing.reach_for(k, k / share, 1 - _MISSES_BY_EFFORT * min(max(k, 10) / accuracy.effort, 1)), accuracy
-    reach = routing.reach_for(k, k / share, 1 - misses / 2 if index.has_graphs else accuracy.recall) if misses else None
-    return reach, accuracy if reach is None else Accuracy(1 - misses / 2)
 
 
 def _rounds(index: ShardSet, rows: Rows, eligible: Eligible, reach: float, best: Hits) -> Iterator[np.ndarray | None]:

@@ -16,6 +16,7 @@ from infoindex.shards.inputs.blocks import Block
 from infoindex.shards.inputs.spills import spilling
 from infoindex.shards.manifest import Manifest, locked
 from infoindex.shards.shard_set import ShardSet
+from infoindex.shards.strategy import Strategy
 from infoindex.support import checks
 
 _MOST_SEGMENTS = 24  # An HDF5 group has a limited number of members, and this many segments always fit in one file.
@@ -32,7 +33,7 @@ class ShardedIndex(ShardSet):
     def describe(self) -> dict[str, Any]:
         """Reports the method and codes of the largest shard that has a graph, or else of the largest shard."""
         chosen = max(self.shards, key=lambda shard: (shard.file.entry.has_graph, shard.size), default=None)
-        reach, accuracy = searches.share_misses(self, 10, self.settings.accuracy)
+        _, accuracy, _, routed = Strategy.of(self, 10, self.settings.accuracy)
         example = replace(
             self.manifest.template,
             segments=chosen.snapshot.segments if chosen else (),
@@ -43,10 +44,10 @@ class ShardedIndex(ShardSet):
         known |= {"shard_size": self.manifest.shard_size, "partition": "clusters" if self.manifest.routing else "order"}
         known |= {"metadata": list(self.metadata)}
         if self.manifest.routing:
-            known |= {"shards_visited": round(reach.visits, 1) if reach else None}
-        if reach:
-            measured = reach.recall * report.describe(example)["measured_recall"]
-            known |= {"reach": round(reach.reach, 3), "measured_recall": round(measured, 4)}
+            known |= {"shards_visited": round(routed.visits, 1) if routed else None}
+        if routed:
+            measured = routed.recall - routed.own_share * (1 - report.describe(example)["measured_recall"])
+            known |= {"reach": round(routed.reach, 3), "measured_recall": round(measured, 4)}
         return report.describe(example, **known)
 
     def adding(self, corpus: Corpus, ids: Any, threads: int) -> tuple["ShardedIndex", np.ndarray]:

@@ -1,6 +1,9 @@
 """The same calls on a real cluster of worker processes."""
 
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -61,6 +64,52 @@ def test_workers_keep_their_shards_and_old_readers_go_on(client, rows, queries, 
     writer.remove([1])
     client.run(lambda: dask_cluster._opened.clear())
     same(reader.search(queries), expected)
+
+
+def test_a_worker_does_not_keep_the_shards_of_a_task_that_it_stole(client, rows, queries, folder, same, monkeypatch):
+    def held():
+        numbers = client.run(lambda: [file.entry.name for file in dask_cluster._opened if file.folder == folder])
+        return sorted(name for names in numbers.values() for name in names)
+
+    def misdirected(task, *arguments, workers=(), **options):
+        return submit(task, *arguments, workers=[each for each in client.nthreads() if each not in workers], **options)
+
+    index, submit = Index.build_shards(rows, folder, 50, client=client), client.submit
+    expected, before = index.search(queries), held()
+    monkeypatch.setattr(client, "submit", misdirected)
+    same(index.search(queries), expected)
+    assert held() == before == sorted(set(before))
+
+
+def test_a_lost_scheduler_is_reported_as_such(rows, queries, folder, monkeypatch):
+    distributed, started, release = pytest.importorskip("distributed"), threading.Event(), threading.Event()
+
+    def close_scheduler():
+        started.wait(60)
+        cluster.sync(cluster.scheduler.close)
+        release.set()
+
+    Index.build_shards(rows, folder, 50)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False, "n_workers": 1}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(scheduler_kwargs=scheduler, **local) as cluster,
+        distributed.Client(cluster.scheduler_address, timeout=2, set_as_default=False) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        index = Index.open(folder, client)
+        monkeypatch.setattr(shard.Shard, "view", lambda *_: (started.set(), release.wait(60)))
+        pool.submit(close_scheduler)
+        for call in (
+            index.search,
+            index.search,
+            partial(Index.build_shards, folder=folder, shard_size=9, client=client),
+        ):
+            with pytest.raises(ConnectionError, match="connection to the Dask scheduler was lost"):
+                call(queries)
+        timeouts = pytest.importorskip("dask").config.config["distributed"]["comm"]["timeouts"]
+        monkeypatch.setitem(timeouts, "connect", "100ms")  # closing the cluster tries to reach its scheduler
+    assert len(Index.open(folder)) == 230
 
 
 def test_errors_come_back_from_the_workers(client, rows, queries, folder, tmp_path):

@@ -124,7 +124,7 @@ def test_the_routing_keeps_the_recall_with_few_shards(routed, visited):
     for k, recall in (1, 0.95), (10, 0.8), (10, 0.95), (10, 0.99), (40, 0.95):
         found, shards = visited(index.search, queries, k, recall=recall)
         naive.assert_sound(found, truth, "js")
-        assert recall <= naive.recall(found.ids, truth) <= 1 - (1 - recall) / 20
+        assert recall <= naive.recall(found.ids, truth) <= (1 if k == 1 else 1 - (1 - recall) / 20)
     found, shards = visited(index.search, queries)
     assert shards == pytest.approx(facts["shards_visited"], rel=0.15)
     assert shards < 5
@@ -208,7 +208,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, routed):
         ("regions/parents", 99, "do not form a tree"),
         ("regions/centres", np.nan, "not finite"),
         ("regions/columns", -5, "column is wrong"),
-        ("table", 7.0, "out of range"),
+        ("table", -1.0, "out of range"),
     ],
 )
 def test_forged_routing_is_refused(name, value, message, routed, tmp_path):

@@ -1,13 +1,15 @@
-"""Decides which shards of a clustered index a query visits.
+"""Decides which shards of a clustered index a query visits, and how hard it searches them.
 
 Each shard holds the rows of one region. A query first searches the shard of its own region. The k-th divergence found
 there gives a radius, within which any better neighbour must lie. The query then visits each shard whose gap, its
-distance from the query, is at most `reach` times that radius.
+distance from the query, is at most `reach` times that radius. These later visits look only within the radius, so they
+are short where a shard has nothing to offer.
 
 A reach of 1 misses nothing. But in many dimensions a neighbour hardly ever lies straight across a border, so a reach
-of 0.2 to 0.4 usually finds nearly all of them. The least reach that gives each recall is measured on stored rows.
+of 0.2 to 0.4 usually finds nearly all of them. What each recall needs is measured on stored rows.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,16 +19,32 @@ import numpy as np
 from infoindex.hdf5.contents import Contents
 from infoindex.shards.routing.regions import Regions
 
-KS = (1, 3, 10, 30, 100)  # the numbers of neighbours that the reach is measured for
+KS = (10, 30, 100)  # the numbers of neighbours that the routing is measured for
 _MOST_VISITS = 0.75  # of the shards. Skipping fewer saves less than the higher recall that each shard then needs.
 
 
-class Reach(NamedTuple):
-    """How far a search goes, with the share of true neighbours and the mean number of shards that this reached."""
+class Measurement(NamedTuple):
+    """What searches for `k` neighbours found with one reach, if their own shards missed nothing.
 
+    Attributes:
+        effort: That of the graph walks in the later visits.
+        recall: The share of the true neighbours that were found.
+        assured: The same, less the margin for sampling error.
+        own_share: The share of the true neighbours that lay in a query's own shard.
+        visits: The mean number of shards that a query visited.
+    """
+
+    k: float
     reach: float
+    effort: float
     recall: float
+    assured: float
+    own_share: float
     visits: float
+
+
+_LOWEST, _HIGHEST = Measurement(1, 1e-9, 1, 0, 0, 0, 0), Measurement(KS[-1], 1, 10**6, 1, 1, 1, 2**40)
+NOT_MEASURED = np.empty((0, len(Measurement._fields)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +52,7 @@ class Routing:
     """What the manifest of a clustered index adds.
 
     Attributes:
-        table: Rows of (k, reach, recall less the margin for sampling error, measured recall, mean visits), in
-            ascending order. It is empty if the index is searched exactly.
+        table: A `Measurement` in each row, by ascending k and reach. It is empty if the index is searched exactly.
         inserted: How many rows have ever been inserted. A row's serial number counts those before it.
         changed: How many rows have been added, removed or moved since the table was measured.
     """
@@ -43,27 +60,31 @@ class Routing:
     regions: Regions
     table: np.ndarray
     inserted: int
-    changed: int
+    changed: int = 0
 
-    @classmethod
-    def unmeasured(cls, regions: Regions, inserted: int) -> "Routing":
-        return cls(regions, np.empty((0, 5)), inserted, 0)
+    def choose(self, k: int, rank: float, recall: float, own_misses: float) -> Measurement | None:
+        """The least reach that assures the recall. None if none does, or if it would visit nearly all the shards.
 
-    def reach_for(self, fewest: int, most: float, recall: float) -> Reach | None:
-        """The least reach that assures the recall for every k from `fewest` to `most`.
-
-        It is None if no measured reach does, or if that would visit nearly all the shards.
+        Args:
+            k: The number of neighbours, which is at least the first of KS.
+            rank: How many items may be as near as the k-th neighbour. It exceeds k under a filter.
+            own_misses: The share of its neighbours that the search of a query's own shard may miss.
         """
-        if most > KS[-1]:
+        if rank > KS[-1]:
             return None
-        ks = KS[bisect_right(KS, fewest) - 1 : bisect_left(KS, most) + 1]
-        choices = [reach for k in ks if (reach := self._reach_at(k, recall))]
-        return max(choices) if len(choices) == len(ks) else None
+        ks = KS[bisect_right(KS, k) - 1 : bisect_left(KS, rank) + 1]
+        choices = [choice for each in ks if (choice := self._choose_for(each, recall, own_misses))]
+        if len(choices) < len(ks):
+            return None
+        effort = math.ceil(np.interp(k, ks, [choice.effort for choice in choices]))
+        return max(choices, key=lambda choice: choice.reach)._replace(effort=effort)
 
-    def _reach_at(self, k: int, recall: float) -> Reach | None:
-        _, reaches, assured, measured, visits = self.table[self.table[:, 0] == k].T
-        enough = np.flatnonzero((assured >= recall) & (visits <= _MOST_VISITS * len(self.regions.leaves)))
-        return Reach(*(float(each[enough[0]]) for each in (reaches, measured, visits))) if len(enough) else None
+    def _choose_for(self, k: int, recall: float, own_misses: float) -> Measurement | None:
+        columns = Measurement(*self.table.T)
+        is_enough = columns.assured - own_misses * columns.own_share >= recall
+        is_useful = columns.visits <= _MOST_VISITS * len(self.regions.leaves)
+        rows = np.flatnonzero((columns.k == k) & is_enough & is_useful)
+        return Measurement(*self.table[rows[0]].tolist()) if len(rows) else None
 
     def contents(self) -> Contents:
         contents = Contents({"inserted": self.inserted, "changed": self.changed}, {"table": self.table})
@@ -72,8 +93,7 @@ class Routing:
 
     @classmethod
     def restore(cls, contents: Contents) -> "Routing":
-        table = contents.array("table", np.float64, (None, 5))
-        in_range = (table >= (1, 1e-9, 0, 0, 0)) & (table <= (KS[-1], 1, 1, 1, 2**40))
-        contents.check(in_range.all(), "a measured reach is out of range")
+        table = contents.array("table", np.float64, (None, len(Measurement._fields)))
+        contents.check(((table >= _LOWEST) & (table <= _HIGHEST)).all(), "a measured reach is out of range")
         counts = (contents.integer(name, 0, 2**62) for name in ("inserted", "changed"))
         return cls(Regions.restore(contents.part("regions")), table, *counts)
