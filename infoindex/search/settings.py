@@ -74,11 +74,15 @@ class Settings:
 
 
 class Accuracy(NamedTuple):
-    """How hard one search tries: at an effort, or else to a recall, of which 1 is exact."""
+    """How hard one search tries: at an effort, or else to a recall, of which 1 is exact.
+
+    With `within_radius`, a walk goes only as far as the radius that each query brings; see `RadiusSearch`.
+    """
 
     recall: float
     effort: int | None = None
     rerank: int | None = None
+    within_radius: bool = False
 
     @classmethod
     def asked(

@@ -17,13 +17,13 @@ from infoindex.jit.memory import SpareRoom
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.build import build_graph, grow_graph, shrink_graph, with_new_upper_levels
 from infoindex.search.graph.graph import Graph
-from infoindex.search.graph.search import CandidateSearch, GraphSearch
+from infoindex.search.graph.search import CandidateSearch, GraphSearch, RadiusSearch
 from infoindex.search.settings import Accuracy, Settings
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import Calibration
 from infoindex.search.tuning.filtering import filtered_search
 from infoindex.search.tuning.planner import plan_graph
-from infoindex.search.tuning.trials import calibrate
+from infoindex.search.tuning.trials import calibrate, estimate_scale
 from infoindex.segments.row_layout import append, in_best_layout, pack_rows, unpack_rows
 
 # A graph that has grown by this factor gets new upper levels, and its recall is measured again.
@@ -172,6 +172,8 @@ class Segment:
         if count < self.length:
             return Route(stored, count, effort, filtered_search(graph, calibration, allowed, k, effort, accuracy))
         search = GraphSearch.at_effort(graph, k, effort, accuracy.rerank, calibration.rule_for(accuracy))
+        if accuracy.within_radius:
+            search = RadiusSearch(search, effort, estimate_scale(graph, self.exhaustive))
         return Route(stored._replace(allowed=EVERY_ROW), count, effort, search)
 
     def contents(self) -> Contents:

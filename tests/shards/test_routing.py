@@ -11,6 +11,9 @@ from scipy.sparse import csr_array
 
 from infoindex import Corpus, Index, IndexFileError, InputError
 from infoindex.hdf5 import file
+from infoindex.search.graph.graph import Graph
+from infoindex.search.settings import Accuracy
+from infoindex.segments.searches import nearest_positions
 from infoindex.shards import searches
 from infoindex.shards.inputs.blocks import Block
 from infoindex.shards.manifest import Manifest
@@ -170,6 +173,28 @@ def test_graphs_and_routing_together_keep_the_recall_as_the_data_drifts(folder):
         queries = corpora.topics(200, 24, seed=1, world=world)
         assert naive.recall(index.search(queries).ids, naive.pairwise(queries, np.vstack((old, new)))) >= 0.9
     assert index.info()["shards_visited"] < len(sizes(folder)) / 2
+
+
+@pytest.mark.parametrize("divergence", ["js", "hellinger", "mahalanobis"])
+def test_a_walk_within_a_radius_finds_what_is_inside_and_ends_early(divergence, monkeypatch):
+    def counting(*arguments):
+        found, signals, visits = walk(*arguments)
+        codes_read.append(visits)
+        return found, signals, visits
+
+    def search(radii, within_radius=True):
+        return nearest_positions(snapshot, prepared, 10, Accuracy(1.0, 40, None, within_radius), None, 1, radii).items
+
+    rows, queries, walk, codes_read = corpora.topics(2000, 24), corpora.topics(100, 24, seed=1), Graph.walk, []
+    index = Index.build(rows, divergence, method="hnsw", threads=1)
+    snapshot, truth = index._snapshot, index.search(queries, 3, exact=True)
+    prepared, radii = snapshot.space.query_rows(queries)[0], truth.divergences[:, -1:]
+    monkeypatch.setattr(Graph, "walk", counting)
+    assert (search(radii)[:, :3] == truth.ids).mean() > 0.97
+    search(radii / 100)
+    search(radii / 100, within_radius=False)
+    assert codes_read[-2] < 0.6 * codes_read[-1]
+    np.testing.assert_array_equal(search(np.inf), search(np.inf, within_radius=False))
 
 
 def test_an_interrupted_build_resumes_with_the_same_shards_anywhere(rows, folder, tmp_path, monkeypatch, client):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.data.rows import Rows
-from infoindex.divergences.exact import Queries
+from infoindex.divergences.exact import Queries, sum_behind
 from infoindex.search.graph.code_scan import scan_codes
 from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TOO_FEW, UNLIKE, DifficultyRule
 from infoindex.search.graph.graph import NO_FILTER, NOTHING_EXCLUDED, Graph
@@ -20,6 +20,9 @@ from infoindex.search.top_k import StoredRows, TopK
 _MORE_EFFORT, _LAST_LOOK = 3, 20
 _WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
 _LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
+# A walk within a radius takes it to be this much wider, and expands this share of its effort however far beyond it is.
+# With less of either, it stops on its way to the near nodes. `python -m benchmarks.shards` sets them.
+_WIDER_RADIUS, _ALWAYS_EXPANDED = 1.15, 1 / 8
 
 
 class Outcome(NamedTuple):
@@ -124,6 +127,26 @@ class GraphSearch(CandidateSearch):
 
     def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         return self.graph.walk(rows, self.parameters, excluded, self.filter)
+
+
+class RadiusSearch(GraphSearch):
+    """A walk for queries that have neighbours from elsewhere. It ends early where the graph has nothing as near.
+
+    Attributes:
+        scale: The typical ratio of an estimate to the exact sum of terms.
+    """
+
+    def __init__(self, free: GraphSearch, effort: int, scale: float) -> None:
+        fewest = min(free.parameters.min_expanded, math.ceil(effort * _ALWAYS_EXPANDED))
+        super().__init__(free.graph, free.parameters._replace(min_expanded=fewest), free.stopping)
+        self.scale = scale
+
+    def run(self, queries: Queries, stored: StoredRows, best: TopK, excluded: np.ndarray = NOTHING_EXCLUDED) -> Outcome:
+        with np.errstate(all="ignore"):
+            radii = _WIDER_RADIUS * self.scale * (sum_behind(queries.measure, best.values[:, 0]) - queries.unseen)
+            filter = NO_FILTER._replace(radii=np.where(np.isnan(radii), np.inf, radii).astype(np.float32))
+        search = GraphSearch(self.graph, self.parameters, self.stopping, filter=filter)
+        return search.run(queries, stored, best, excluded)
 
 
 class CodeScan(CandidateSearch):

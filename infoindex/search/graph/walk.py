@@ -93,10 +93,13 @@ class WalkFilter(NamedTuple):
 
     The reference for the slack is then the `rank`-th eligible node. If it is at place p of the pool, the slack is
     `slacks[p]`. If it is not among the first `len(slacks)`, the walk goes on as if it had no filter.
+
+    `radii` is empty, or has for each query the estimate beyond which nodes are of no use, which caps the reference.
     """
 
     eligible: np.ndarray
     slacks: np.ndarray
+    radii: np.ndarray = np.empty(0, np.float32)
 
 
 class WalkQueries(NamedTuple):
@@ -292,7 +295,10 @@ def _admit(
         size = min(size + 1, parameters.max_pool)
     reference, slack, min_pool = _reference(parameters, queries.filter, pool, size)
     if size > reference:
-        limit = key_of(f32(slack) * estimate_of(pool[u64(reference)]), 0) | 0xFFFFFFFF
+        radius = estimate_of(pool[u64(reference)])
+        if len(queries.filter.radii):
+            radius = min(radius, queries.filter.radii[u64(state[_QUERY])])
+        limit = key_of(f32(slack) * radius, 0) | 0xFFFFFFFF
     while size > min_pool and pool[u64(size - 1)] > limit:
         size -= 1
     if size >= min_pool:

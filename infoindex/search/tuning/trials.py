@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from infoindex.data.rows import Rows, take, to_dense, to_sparse
-from infoindex.divergences.exact import Queries
+from infoindex.divergences.exact import Queries, sum_behind
 from infoindex.jit.threads import in_parallel
 from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
-from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, DifficultyRule
+from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TENTH, DifficultyRule
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.rerank import Stopping
 from infoindex.search.graph.search import CodeScan, GraphSearch
@@ -38,6 +38,7 @@ _NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was loo
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
 _REFERENCE_MARGIN = 5.0  # standard deviations
 _MIXTURES = 250
+_SCALE_PROBES = 32
 # Ordinary queries that are taken for unlike ones, and searched exactly, may add this share to the time of all.
 _EXACT_BUDGET = 0.02
 _ALONE = 5  # An exact search for one query costs so many times its share of a batch.
@@ -64,6 +65,18 @@ def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) ->
                 table += trial.ladder(k, rule)
             advance(1)
     return Calibration(np.array(table, np.float64).reshape(-1, 4), rule)
+
+
+def estimate_scale(graph: Graph, exhaustive: ExactSearch) -> float:
+    """The typical ratio of an estimate to the exact sum of terms, at a row's tenth neighbour. Infinite if unknown."""
+    probes = np.linspace(0, exhaustive.rows.shape[0] - 1, _SCALE_PROBES).astype(np.int64)
+    graph, queries = replace(graph, duplicates=graph.duplicates[:0]), exhaustive.queries(probes)
+    search, best = GraphSearch.at_effort(graph, 10, 10), TopK.empty(len(probes), 10)
+    signals = search.run(queries, StoredRows(exhaustive.rows, EVERY_ROW, 0), best).signals
+    with np.errstate(all="ignore"):
+        ratios = signals[:, TENTH] / sum_behind(queries.measure, best.values[:, 0])
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    return float(np.median(ratios)) if len(ratios) else math.inf
 
 
 class _Reference:

@@ -35,7 +35,7 @@ from infoindex.shards.shard import Shard, ShardFile
 from infoindex.support import progress
 
 _REACHES = np.geomspace(0.005, 1, 200)
-_EFFORTS = 2 * 1.3 ** np.arange(16)  # times k
+_EFFORTS = 1.5 * 1.25 ** np.arange(18)  # times k
 _PROBES = 1000, 4000  # the fewest and most. More narrow the margin for sampling error, and lengthen the build.
 _ROWS_PER_PROBE = 5  # of one shard, which keeps the measurement a small part of the build
 _STRIDES = dict(zip(KS, (1, 6, 20), strict=True))  # k: every so-manyth probe is searched for k neighbours
@@ -43,9 +43,9 @@ _STANDARD_ERRORS = 3.0
 _HIDDEN = 10  # near-duplicates that are left out for each probe, at most
 _NEAR_DUPLICATE = 0.03  # of the distance to the farthest neighbour that was looked up
 _ROUGH = Accuracy(0.95)  # enough for a probe's radius
-# A thorough walk has so many times the effort of a rough one, and a wider radius. On SIFT it missed a thousandth of the
-# neighbours, which is taken off the recall.
-_THOROUGH_EFFORT, _THOROUGH_RADIUS, _THOROUGH_MISSES = 5, 1.15, 0.001
+# A thorough walk has so many times the effort of a rough one. On SIFT it missed a thousandth of the neighbours, which
+# is taken off the recall.
+_THOROUGH_EFFORT, _THOROUGH_MISSES = 5, 0.001
 _STALE = 1 / 16  # of the rows having changed, from which the routing is measured again
 
 
@@ -199,8 +199,7 @@ def _search_other_shard(
     for k, (visitors, bounds) in zip(KS, questions, strict=True):
         rows, rough = take(all_rows, visitors), searches.effort_for(snapshot, k, _ROUGH)
         thorough = Accuracy(1.0, rough and _THOROUGH_EFFORT * rough, within_radius=True)
-        values = _values(snapshot, rows, k, thorough, _THOROUGH_RADIUS * bounds, threads)
-        values[values > bounds] = np.inf
+        values = _values(snapshot, rows, k, thorough, bounds, threads)
         answers.append((values, _needed_efforts(snapshot, rows, values, bounds, threads)))
     return answers
 
