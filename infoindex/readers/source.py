@@ -67,6 +67,11 @@ class Source:
 
     def files(self) -> dict[str, Path]:
         """The files in and below a folder that are not hidden, by their relative names, in order."""
+        return self._listing.copy()
+
+    @cached_property
+    def _listing(self) -> dict[str, Path]:
+        """Several formats look at a folder's files before one reads them."""
         found = {}
         for folder, folders, names in os.walk(self.path, onerror=_raise):
             folders[:] = [name for name in folders if not name.startswith(".") and name != "__MACOSX"]

@@ -53,11 +53,11 @@ def h5ad(matrix):
     return lambda path: anndata.AnnData(matrix, FRAME[[]], FRAME.T[[]]).write_h5ad(path)
 
 
-def workbook(path):
+def workbook(path, counts=COUNTS):
     book = openpyxl.Workbook()
     book.active.append(["Only a remark"])
     sheet = book.create_sheet("counts")
-    for row in [["Title"], [], ["id", *FEATURES], *([name, *row] for name, row in zip(IDS, COUNTS, strict=True))]:
+    for row in [["Title"], [], ["id", *FEATURES], *([name, *row] for name, row in zip(IDS, counts, strict=True))]:
         sheet.append(row)
     book.save(path)
 
@@ -196,6 +196,7 @@ WRITERS = {
     ),
     "Parquet, long": (lambda path: FRAME.stack().reset_index(name="n").to_parquet(path), NAMED, True, False),
     "xlsx": (workbook, NAMED, False, False),
+    "xlsx, numbers as text": (lambda path: workbook(path, COUNTS.astype(str).tolist()), NAMED, False, False),
     "CSV": (FRAME.to_csv, NAMED, False, False),
     "BIOM 1": (text(biom("sparse", [[column, row, count] for row, column, count in ENTRIES])), NAMED, True, False),
     "BIOM 1, dense": (text(biom("dense", COUNTS.T.tolist())), NAMED, False, False),

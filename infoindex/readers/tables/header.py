@@ -14,6 +14,7 @@ from infoindex.readers.tables.cells import SPACE, Row, Sample
 from infoindex.support.messages import flag
 
 _PROSE = re.compile(r"(?i)\b(by|of|from|with|for|this|is|on)\b|:$")
+_ENOUGH_COLUMNS = 1000  # to tell a row of words from a row of numbers
 
 
 class TableStart(NamedTuple):
@@ -114,7 +115,8 @@ def _joined_to_hash(row: Row) -> Row:
 def _is_wordy(row: Row, shape: _Shape) -> bool:
     """Whether the row has mostly words in the columns where the data has numbers."""
     shift = len(row.cells) == shape.usual - 1 and shape.numeric[-1] == shape.usual - 1
-    cells = [row.cell(column - shift) for column in shape.numeric if column > 0 or (row.cells[0] and not shift)]
+    columns = shape.numeric[:: max(1, len(shape.numeric) // _ENOUGH_COLUMNS)]
+    cells = [row.cell(column - shift) for column in columns if column > 0 or (row.cells[0] and not shift)]
     return 3 * sum(map(is_word, cells)) > 2 * len(cells)
 
 

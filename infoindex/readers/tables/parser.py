@@ -102,7 +102,7 @@ def _warning_of_column_shares(pieces: Iterator[Corpus], source: Source) -> Itera
         with np.errstate(over="ignore", invalid="ignore"):
             if count == 0:
                 usual = np.median(piece.matrix.sum(axis=1))
-                possible = [sums for sums in possible if not sums.least <= usual <= sums.most]
+                possible = [] if any(sums.least <= usual <= sums.most for sums in possible) else possible
             if possible:
                 column_sums = column_sums + piece.matrix.sum(axis=0)
                 possible = [sums for sums in possible if (column_sums <= sums.most).all()]

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import IO, Any
 from xml.parsers import expat
 
+from infoindex.data.numerals import is_number
 from infoindex.errors import require
 from infoindex.readers import limits
 from infoindex.readers.choice import choose
@@ -45,12 +46,14 @@ def as_text(source: Source, options: Options) -> Source:
         workbook = calamine.CalamineWorkbook.from_filelike(file)
         sheets = {name: sheet for name in workbook.sheet_names if (sheet := workbook.get_sheet_by_name(name)).height}
         numeric = (name for name, sheet in sheets.items() if _holds_numbers(sheet))
-        name = choose(list(sheets), "sheet", source, options, usual=chain(numeric, sheets))
+        typed_as_text = (name for name, sheet in sheets.items() if _holds_numbers(sheet, as_text=True))
+        name = choose(list(sheets), "sheet", source, options, usual=chain(numeric, typed_as_text, sheets))
         return source.spooled(_lines(sheets[name].to_python(skip_empty_area=False)))
 
 
-def _holds_numbers(sheet: Any) -> bool:
-    return sum(type(cell) in (int, float) for row in sheet.to_python(nrows=100) for cell in row) > 1
+def _holds_numbers(sheet: Any, as_text: bool = False) -> bool:
+    cells = chain.from_iterable(sheet.to_python(nrows=100))
+    return sum(is_number(str(cell)) if as_text else type(cell) in (int, float) for cell in cells) > 1
 
 
 def _check_size(source: Source) -> None:
