@@ -103,3 +103,11 @@ def test_a_kernel_that_is_compiled_in_the_background_is_then_loaded(package):
     )
     assert run(package, ahead) == ("0\n1 cached", "")
     assert run(package, ahead) == ("None\n1 cached", "")
+
+
+def test_a_kernel_that_is_loaded_while_its_caller_compiles_can_be_called(package):
+    (package / "caller.py").write_text(
+        "from infoindex.outer import run\nfrom infoindex.jit import kernel\n@kernel\ndef twice(): return 2 * run()\n"
+    )
+    run(package)
+    assert run(package, "from infoindex.caller import twice; print(twice())")[0] == "2\n1 cached"

@@ -123,6 +123,10 @@ def _library_class(usual: Any) -> type:
             self.is_step &= not module.name.endswith("wrapper")
             super().add_ir_module(module)
 
+        def _set_compiled_object(self, value: Any) -> None:
+            self.is_step = False  # a kernel that comes from the cache, because the one being compiled calls it
+            super()._set_compiled_object(value)
+
         def _optimize_functions(self, module: Any) -> None:
             """Only tidies up, which shrinks what each caller links in. The kernel's own optimisation does the rest.
 
