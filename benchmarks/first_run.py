@@ -113,20 +113,25 @@ def dense(runner: Runner, options: argparse.Namespace) -> None:
 
 
 def ordinary_jobs(folder: Path, corpora: list[str]) -> list[str]:
-    """Commands that are too large for NumPy alone, on a dense and a sparse corpus."""
-    table, words = datasets.load(corpora[0]), datasets.load("words")
-    np.save(folder / "rows.npy", table[:6000])
-    sparse.save_npz(folder / "rows.npz", words[:6000])
-    (folder / "some.txt").write_text("\n".join(map(str, range(0, 6000, 9))))
+    """Commands that are too large for NumPy alone, on dense, wide and sparse rows."""
+    table, words = datasets.load(corpora[0])[:4000], datasets.load("words")[:4000]
+    np.save(folder / "rows.npy", table)
+    np.save(folder / "wide.npy", datasets.load("kmer4096")[:2500])
+    np.save(folder / "unlike.npy", np.random.default_rng(0).random((100, table.shape[1])))
+    sparse.save_npz(folder / "rows.npz", words)
+    for step in 2, 9, 200:
+        (folder / f"every{step}.txt").write_text("\n".join(map(str, range(0, 2500, step))))
     jobs = ["demo", f"compare {shlex.quote(str(HERE / 'README.md'))} {shlex.quote(str(HERE / 'LICENSE'))}"]
     for rows, divergences in ("rows.npy", NAMES), ("rows.npz", ["js", "hellinger", "kl"]):
         for name in divergences:
-            jobs += [f"build {rows} -o index.h5 --divergence {name}", "graph index.h5 --among some.txt"]
+            jobs += [f"build {rows} -o index.h5 --divergence {name}", "graph index.h5 --among every9.txt"]
             jobs += [f"matrix {rows} -o matrix.npy --divergence {name}"]
-        jobs += [f"build {rows} -o index.h5 --method hnsw", f"query index.h5 {rows}", f"add index.h5 {rows}"]
-        jobs += ["remove index.h5 1 2 3", f"reduce {rows} -o reduced.npy"]
+    for rows in "wide.npy", "rows.npz", "rows.npy":
         jobs += [f"build {rows} -o {rows}.shards --shard-size 2000 --partition clusters", f"graph {rows}.shards"]
-    return jobs
+        jobs += [f"build {rows} -o index.h5 --method hnsw", f"query index.h5 {rows} --measure-recall"]
+        jobs += [f"graph index.h5 --among every{step}.txt" for step in (2, 9, 200)]
+        jobs += [f"add index.h5 {rows}", "remove index.h5 1 2 3", f"reduce {rows} -o reduced.npy"]
+    return [*jobs, "query index.h5 unlike.npy --explain", "query index.h5 rows.npy --radius 0.01"]
 
 
 def compile(runner: Runner, options: argparse.Namespace) -> None:
