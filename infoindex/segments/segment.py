@@ -138,7 +138,7 @@ class Segment:
         search = GraphSearch.at_effort(self.graph, 1, self.graph.plan.effort, rule=self.calibration.rule)
         queries = queries_for(self.exhaustive.space.measure, sample, self.rows)
         verdicts = search.run(queries, StoredRows(self.rows, EVERY_ROW, 0), TopK.empty(sample.shape[0], 1)).verdicts
-        return verdicts is None or np.count_nonzero(verdicts) <= _MOST_UNLIKE * len(verdicts)
+        return verdicts is None or int(np.count_nonzero(verdicts)) <= _MOST_UNLIKE * len(verdicts)
 
     def grown(self, items: Items, settings: Settings, threads: int) -> "Segment":
         """A segment with these items inserted into the graph. This one stays as it is."""

@@ -16,7 +16,6 @@ from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 BLOCK = 128  # queries that share one pass over the rows
 _ALWAYS_EVALUATED = 30  # about this many rows get their exact divergence even when bounds rule out the rest
 _SET_UP = 20_000  # the cost of starting a scan or a pass over postings
-_PREPARING = 8  # making the codes or the posting lists costs about so many exact divergences for each row
 
 
 class ExactSearch:
@@ -29,7 +28,6 @@ class ExactSearch:
         self.space, self.rows = space, rows
         self.small = SmallSearch(space, rows)  # the same search in NumPy, for a small job
         self._bounds: Scan | Postings | None = None
-        self._direct_pairs = 0
         self._unbounded = bool(space.smoothing) and not isinstance(rows, np.ndarray)  # smoothing fills in the zeros
 
     def prepare(self, threads: int) -> Scan | Postings:
@@ -49,16 +47,11 @@ class ExactSearch:
         bounded = _SET_UP / queries + costs.product(self.rows.shape[0], int(entries_per_row(self.rows)))
         return self._unbounded or costs.evaluations(self.rows, allowed - _ALWAYS_EVALUATED) < bounded
 
-    def _is_worth_preparing(self, pairs: int) -> bool:
-        """A few queries are answered sooner without the scan's codes. They are made once that has cost as much."""
-        self._direct_pairs += pairs
-        return self._bounds is not None or self._direct_pairs > _PREPARING * self.rows.shape[0]
-
     def search(self, queries: Queries, stored: StoredRows, best: TopK) -> float:
         """Offers every item that can be among the best. Returns the cost."""
         count = len(queries.unseen)
         allowed = int(np.count_nonzero(stored.allowed)) if len(stored.allowed) else self.rows.shape[0]
-        if not self.is_direct(count, allowed) and self._is_worth_preparing(count * allowed):
+        if not self.is_direct(count, allowed):
             return self.prepare(1).search(queries, stored, best)
         rows = np.flatnonzero(stored.allowed) if len(stored.allowed) else np.arange(allowed)
         offer_rows(queries, stored, rows.astype(np.int32)[None], best)

@@ -39,8 +39,10 @@ _BATCH_SHARE = 0.02  # of the finished graph, at most. The nodes of one batch ca
 _LINKED_FROM = 10  # A node gets a link from so many of its nearest nodes, where they have room.
 _MEETINGS = 32  # A new node counts as a possible nearest node of so many of those that it finds.
 _CANDIDATES = 2  # that pruning chooses among, for each unit of effort
-_MOST_CANDIDATES = 512
-_ALPHA = 1.08  # see prune.py. Much more fills a node's links with near nodes, where all distances are alike.
+_FEWEST_CANDIDATES, _MOST_CANDIDATES = 100, 512
+# The α of prune.py is the factor by which the distance grows over so many times the rank, up to a limit. A fixed one
+# would fill a node's links with near nodes where all distances are alike.
+_ALPHA_RANKS, _MOST_ALPHA = 3.5, 1.2
 _KEPT = 2 / 3  # of a node's places for links are filled by pruning. The rest take reverse links.
 _METRIC_LINES = 8  # cache lines of the codes that pruning uses if it cannot use the graph's own
 _METRIC_SAMPLE = 1024
@@ -150,10 +152,12 @@ def _insert(graph: Graph, rows: Rows, nodes: np.ndarray, first: int, linked: int
     Batches start small, in case these rows are unlike the earlier ones and have their neighbours among themselves.
     """
     links, effort = graph.arrays.links, graph.plan.effort
-    parameters = graph.walk_parameters(_LINKED_FROM, effort, min(math.ceil(_CANDIDATES * effort), _MOST_CANDIDATES))
+    candidates = int(np.clip(_CANDIDATES * effort, min(3 * effort, _FEWEST_CANDIDATES), _MOST_CANDIDATES))
+    parameters = graph.walk_parameters(_LINKED_FROM, effort, candidates)
+    alpha = min(_ALPHA_RANKS**graph.plan.growth, _MOST_ALPHA)
     coder, codes = graph.metric or (graph.coder, graph.arrays.codes)
     new_pruner = partial(
-        Pruner.of, codes, coder.capacity, links.shape[1], parameters.results, _ALPHA, int(_KEPT * links.shape[1])
+        Pruner.of, codes, coder.capacity, links.shape[1], parameters.results, alpha, int(_KEPT * links.shape[1])
     )
     nearest = np.full((len(links) - first, _LINKED_FROM + 1), NO_KEY)
 

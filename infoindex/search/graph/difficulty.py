@@ -47,7 +47,7 @@ class DifficultyRule(NamedTuple):
         ordinary, mixtures = np.log(ordinary + floors), np.log(mixtures + floors)
         scatter = np.cov(ordinary.T) + np.cov(mixtures.T) + 1e-9 * np.eye(3)
         discriminant = np.linalg.solve(scatter, mixtures.mean(axis=0) - ordinary.mean(axis=0))
-        weights = np.array([[1, 0, -1], [0, 1, -1], discriminant])
+        weights = np.array([[1, 0, -1], [0, 1, -1], [1, -1, 0], discriminant])
         scores = ordinary @ weights.T
         # The scores mostly agree. So each gets the same share, chosen such that together they pick _HARD_SHARE.
         ranks = np.argsort(np.argsort(-scores, axis=0, kind="stable"), axis=0)
@@ -57,6 +57,7 @@ class DifficultyRule(NamedTuple):
         # Too few queries are that unusual to count them, so the tail is taken to fall off exponentially.
         scale = descending[:rank].mean(axis=0) - descending[rank]
         unlike = hard + scale * math.log(max(rank / len(scores) * len(weights) / unlike_share, 1))
+        unlike = np.maximum(unlike, descending[1] + scale)  # in case it is heavier than that
         return cls(float(floors[NEAREST]), float(floors[TENTH]), np.column_stack((weights, hard, unlike)))
 
     def contents(self) -> Contents:

@@ -82,11 +82,6 @@ class Graph:
     def node_count(self) -> int:
         return len(self.arrays.links) - int(np.count_nonzero(self.duplicates >= 0))
 
-    @cached_property
-    def nodes(self) -> np.ndarray:
-        """The rows that are no copy of an earlier one."""
-        return np.flatnonzero(self.nodes_with(np.ones(len(self.arrays.links), bool)))
-
     def nodes_with(self, rows: np.ndarray) -> np.ndarray:
         """The mask of the nodes that stand for at least one row in the mask `rows`."""
         if not len(self.duplicates):

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from infoindex.data.rows import Rows, SparseRows, block_rows, take
+from infoindex.data.rows import Rows, SparseRows, block_rows, take, to_dense
 from infoindex.jit import Compiled, by_type, inline, lean_kernel, routine, types
 from infoindex.jit.scalars import f32, float_bits, i32
 
 NO_HASHES = np.empty(0, np.int64)
 NODE_BITS = 0xFFFFFFFF
+_INTERPOLATIONS = 4
 
 
 @inline
@@ -47,12 +48,19 @@ def row_hash(rows: Any, row: Any) -> Compiled:
 
 @inline
 def first_place(table: np.ndarray, hashed: int) -> int:
-    """Where the entries with this hash begin, if there are any. It is a binary search without branches."""
-    low, size = 0, len(table)
-    while size > 1:
-        half = size >> 1
-        low, size = low + half * (table[np.uint64(low + half - 1)] < hashed), size - half
-    return low
+    """Where the entries with this hash begin, if there are any.
+
+    Hashes are spread evenly, so a few steps of interpolation get there with fewer cache misses than a binary search.
+    """
+    place = len(table) // 2
+    for _ in range(_INTERPOLATIONS if len(table) else 0):
+        place += ((hashed >> 32) - (table[np.uint64(place)] >> 32)) * len(table) >> 32
+        place = min(max(place, 0), len(table) - 1)
+    while place > 0 and table[np.uint64(place - 1)] >= hashed:
+        place -= 1
+    while place < len(table) and table[np.uint64(place)] < hashed:
+        place += 1
+    return place
 
 
 @lean_kernel
@@ -94,4 +102,4 @@ def with_new_rows(table: np.ndarray, rows: Rows, first: int) -> tuple[np.ndarray
 def _differ(left: Rows, right: Rows) -> np.ndarray:
     if isinstance(left, SparseRows) and isinstance(right, SparseRows):
         return np.diff((left.to_scipy() != right.to_scipy()).indptr) > 0
-    return np.asarray(np.not_equal(left, right).any(axis=1))
+    return np.asarray((to_dense(left) != to_dense(right)).any(axis=1))

@@ -10,7 +10,7 @@ import numpy as np
 from infoindex.data.rows import Rows
 from infoindex.divergences.exact import Queries, sum_behind
 from infoindex.search.graph.code_scan import scan_codes
-from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TOO_FEW, UNLIKE, DifficultyRule
+from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TOO_FEW, DifficultyRule
 from infoindex.search.graph.graph import NO_FILTER, NOTHING_EXCLUDED, Graph
 from infoindex.search.graph.rerank import Stopping
 from infoindex.search.graph.walk import WalkFilter, WalkParameters
@@ -106,7 +106,7 @@ class GraphSearch(CandidateSearch):
     def at_effort(
         cls, graph: Graph, k: int, effort: int, rerank: int | None = None, rule: DifficultyRule = NO_RULE
     ) -> "GraphSearch":
-        """A walk for k neighbours. A query that `rule` finds hard gets a more thorough one, or a scan."""
+        """A walk for k neighbours. The queries that `rule` finds hard get a more thorough one."""
         # The margin grows with the effort, so that re-ranking always loses only a small part of what the walk does.
         # `python -m benchmarks.peers` sets it.
         margin = math.inf if rerank else 2.2 + 0.3 * math.log2(max(effort / k, 1))
@@ -122,7 +122,6 @@ class GraphSearch(CandidateSearch):
                 last_look=last_look,
             )
             search.fallbacks[HARD] = cls(graph, thorough, Stopping(max(margin, _WIDE_MARGIN), True))
-            search.fallbacks[UNLIKE] = CodeScan.of(graph, graph.nodes, k, None)
         return search
 
     def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

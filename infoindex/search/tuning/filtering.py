@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from infoindex.search import costs
-from infoindex.search.graph.difficulty import HARD, TOO_FEW, UNLIKE
+from infoindex.search.graph.difficulty import HARD, TOO_FEW
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.search import CandidateSearch, CodeScan, GraphSearch
 from infoindex.search.graph.walk import WalkFilter
@@ -66,5 +66,5 @@ def _with_filter(free: GraphSearch, filter: WalkFilter, share: float, scan: Code
     max_pool = max(results, min(math.ceil(parameters.max_pool / share), size))
     parameters = parameters._replace(results=results, max_pool=max_pool)
     search = GraphSearch(free.graph, parameters, free.stopping, free.rule, filter)
-    search.fallbacks[TOO_FEW] = search.fallbacks[UNLIKE] = scan
+    search.fallbacks[TOO_FEW] = scan
     return search

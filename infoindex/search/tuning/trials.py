@@ -20,7 +20,7 @@ from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TENTH, DifficultyRule
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.rerank import Stopping
-from infoindex.search.graph.search import CodeScan, GraphSearch
+from infoindex.search.graph.search import CandidateSearch, CodeScan, GraphSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import KS, Calibration, recalls
 from infoindex.support import progress
@@ -193,7 +193,7 @@ class _Trial:
         in_parallel(run_block, len(starts) - 1, 1, self.threads)
         return results
 
-    def _run_block(self, search: GraphSearch, probes: np.ndarray, k: int, effort: int) -> np.ndarray:
+    def _run_block(self, search: CandidateSearch, probes: np.ndarray, k: int, effort: int) -> np.ndarray:
         best = TopK.empty(len(probes), k)
         verdicts, _, visits, evaluated = search.run(self.queries.take(probes), self.stored, best, self.excluded[probes])
         scores, cost = recalls(best.sorted().values, self.truth[probes, :k]), self._cost(visits, evaluated, effort)
