@@ -1,10 +1,15 @@
 """Notices the queries that are unlike the items, for which the calibrated effort says nothing.
 
 A search leaves three signals: the exact distance to the nearest item, the estimated distance to about the tenth, and
-the typical distance to a random item. A query is hard if its neighbours are hardly nearer than a random item is (the
-relative contrast of He, Kumar and Chang, ICML 2012). Shallow samples and those from another source are like that. A
-mixture of two items may not be, so a third score is fitted to tell mixtures from items (Fisher's linear discriminant).
-Every score is a weighted sum of the signals' logarithms, and is compared with the scores that the items get.
+the typical distance to a random item. Four scores are weighted sums of their logarithms:
+
+- Two are high if the neighbours are hardly nearer than a random item is (the relative contrast of He, Kumar and Chang,
+  ICML 2012). Shallow samples and those from another source are like that.
+- One is high if the exact distance is far above the estimates, so that the codes do not describe the query.
+- The last is fitted to tell mixtures of two items from items (Fisher's linear discriminant).
+
+A query is HARD if a score is higher than it is for nearly all the items, and then gets a more thorough walk. It is
+UNLIKE if one of the first three is far beyond all of theirs, and is then searched exactly.
 """
 
 import math
@@ -19,12 +24,15 @@ NEAREST, TENTH, TYPICAL = range(3)  # the columns of a table of signals
 # Verdicts. They are negative so that they can stand in for a key.
 ORDINARY, HARD, UNLIKE, TOO_FEW = 0, -1, -2, -3
 
-# The share of ordinary queries that count as hard. Each takes about six times as long, and in return the others need
-# less effort. `python -m benchmarks.promise` sets it.
-_HARD_SHARE = 0.02
+# `python -m benchmarks.unlike` sets the next four. An ordinary query that counts as hard costs five times as much.
+_FIXED_SHARE = 0.005  # of ordinary queries are hard by each of the first three scores
+_MIXTURE_SHARES = (0.004, 0.008, 0.012, 0.02, 0.03, 0.045, 0.06)  # by the last score. The least that will do is taken:
+_MIXTURE_LOSS = 0.008  # mixtures that go unnoticed may lose so much recall.
+_BEYOND = 2.5  # UNLIKE begins so many tail lengths above the items' highest score
+_TAIL = 0.01  # The tail length is the mean excess in this top share of the scores.
 _FLOOR = 0.3  # of a signal's mean is added before the logarithm, so that near duplicates do not dominate the fit
 _FEWEST = 200  # ordinary queries to learn from
-_SMALLEST = 1e-30
+_SMALLEST, _TIES = 1e-30, 1e-4
 
 
 class DifficultyRule(NamedTuple):
@@ -35,12 +43,11 @@ class DifficultyRule(NamedTuple):
     scores: np.ndarray
 
     @classmethod
-    def fit(cls, ordinary: np.ndarray, mixtures: np.ndarray, unlike_share: float) -> "DifficultyRule":
-        """Learns from two tables of signals. About `unlike_share` of ordinary queries will be judged UNLIKE."""
-        ordinary, mixtures = (
-            each[np.isfinite(each).all(axis=1) & (each[:, TYPICAL] > 0)] for each in (ordinary, mixtures)
-        )
-        if len(ordinary) < _FEWEST or len(mixtures) < _FEWEST // 4:
+    def fit(cls, ordinary: np.ndarray, mixtures: np.ndarray, losses: np.ndarray) -> "DifficultyRule":
+        """Learns from two tables of signals, and from the recall that an ordinary search loses on each mixture."""
+        usable = [np.isfinite(each).all(axis=1) & (each[:, TYPICAL] > 0) for each in (ordinary, mixtures)]
+        ordinary, mixtures, losses = ordinary[usable[0]], mixtures[usable[1]], losses[usable[1]]
+        if len(ordinary) < _FEWEST or len(mixtures) < _FEWEST // 8:
             return NO_RULE
         floors = _FLOOR * ordinary.mean(axis=0, dtype=np.float64) + _SMALLEST
         floors[TYPICAL] = floors[TENTH]
@@ -49,15 +56,14 @@ class DifficultyRule(NamedTuple):
         discriminant = np.linalg.solve(scatter, mixtures.mean(axis=0) - ordinary.mean(axis=0))
         weights = np.array([[1, 0, -1], [0, 1, -1], [1, -1, 0], discriminant])
         scores = ordinary @ weights.T
-        # The scores mostly agree. So each gets the same share, chosen such that together they pick _HARD_SHARE.
-        ranks = np.argsort(np.argsort(-scores, axis=0, kind="stable"), axis=0)
-        rank = max(4, int(np.quantile(ranks.min(axis=1), _HARD_SHARE)))
-        descending = -np.sort(-scores, axis=0)
-        hard = descending[rank] + 1e-4  # in case of ties
-        # Too few queries are that unusual to count them, so the tail is taken to fall off exponentially.
-        scale = descending[:rank].mean(axis=0) - descending[rank]
-        unlike = hard + scale * math.log(max(rank / len(scores) * len(weights) / unlike_share, 1))
-        unlike = np.maximum(unlike, descending[1] + scale)  # in case it is heavier than that
+        hard = np.quantile(scores, 1 - _FIXED_SHARE, axis=0) + _TIES
+        for share in _MIXTURE_SHARES:
+            hard[-1] = np.quantile(scores[:, -1], 1 - share) + _TIES
+            if np.mean(losses * (mixtures @ weights.T <= hard).all(axis=1)) <= _MIXTURE_LOSS:
+                break
+        tail_length = (scores - np.quantile(scores, 1 - _TAIL, axis=0)).clip(0).mean(axis=0) / _TAIL + _TIES
+        unlike = scores.max(axis=0) + _BEYOND * tail_length
+        unlike[-1] = np.inf
         return cls(float(floors[NEAREST]), float(floors[TENTH]), np.column_stack((weights, hard, unlike)))
 
     def contents(self) -> Contents:

@@ -17,7 +17,7 @@ from infoindex.search.graph.walk import WalkFilter, WalkParameters
 from infoindex.search.top_k import StoredRows, TopK
 
 # A hard query walks again with so many times the effort, and at the end looks at so many entries for each unit of it.
-_MORE_EFFORT, _LAST_LOOK = 3, 20
+_MORE_EFFORT, _LAST_LOOK = 3, 50
 _WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
 _LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
 # A walk within a radius takes it to be this much wider, and expands this share of its effort however far beyond it is.
@@ -112,17 +112,21 @@ class GraphSearch(CandidateSearch):
         margin = math.inf if rerank else 2.2 + 0.3 * math.log2(max(effort / k, 1))
         search = cls(graph, graph.walk_parameters(k, effort, rerank), Stopping(margin, False), rule)
         if len(rule.scores):
-            effort = _MORE_EFFORT * max(effort, k)
-            usual, last_look = graph.walk_parameters(k, effort), min(_LAST_LOOK * effort, len(graph.arrays.entries))
-            results = min(2 * _MORE_EFFORT * graph.depth_for(k), len(graph.arrays.links))
-            thorough = usual._replace(
-                results=results,
-                min_pool=max(results, usual.min_pool),
-                max_pool=max(results, usual.max_pool),
-                last_look=last_look,
-            )
-            search.fallbacks[HARD] = cls(graph, thorough, Stopping(max(margin, _WIDE_MARGIN), True))
+            search.fallbacks[HARD] = cls.thorough(graph, k, effort)
         return search
+
+    @classmethod
+    def thorough(cls, graph: Graph, k: int, effort: int) -> "GraphSearch":
+        """The walk for a hard query, where an ordinary one gets `effort`."""
+        effort, size = _MORE_EFFORT * max(effort, k), len(graph.arrays.links)
+        usual, results = graph.walk_parameters(k, effort), min(2 * _MORE_EFFORT * graph.depth_for(k), size)
+        parameters = usual._replace(
+            results=results,
+            min_pool=max(results, usual.min_pool),
+            max_pool=min(2 * max(results, usual.max_pool), size),
+            last_look=min(_LAST_LOOK * effort, len(graph.arrays.entries)),
+        )
+        return cls(graph, parameters, Stopping(_WIDE_MARGIN, True))
 
     def candidates(self, rows: Rows, excluded: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
         return self.graph.walk(rows, self.parameters, excluded, self.filter)

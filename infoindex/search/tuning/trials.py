@@ -2,6 +2,7 @@
 
 Stored rows serve as queries, and are called probes. While one does, its node is excluded: the walk can neither find it
 nor pass through it. So are its duplicates and near duplicates, which a new query would not have.
+The recall is that of the first walk alone, so the second one that a hard query gets can only add to it.
 
 `python -m benchmarks.promise` checks the constants. They trade the time of a build against a margin of safety, which
 every query pays for.
@@ -12,17 +13,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from infoindex.data.rows import Rows, take, to_dense, to_sparse
-from infoindex.divergences.exact import Queries, sum_behind
+from infoindex.divergences.exact import sum_behind
 from infoindex.jit.threads import in_parallel
 from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
-from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TENTH, DifficultyRule
+from infoindex.search.graph.difficulty import ORDINARY, TENTH
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.rerank import Stopping
-from infoindex.search.graph.search import CandidateSearch, CodeScan, GraphSearch
+from infoindex.search.graph.search import CodeScan, GraphSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import KS, Calibration, recalls
+from infoindex.search.tuning.mixtures import learn_rule
 from infoindex.support import progress
 
 _FEWEST_PROBES, _MOST_PROBES = 1000, 3000
@@ -31,17 +32,14 @@ _TRUTH_BUDGET = 0.12  # of the cost of building the graph goes into the probes' 
 _SHARES = dict(zip(KS, (1, 1, 1, 0.25, 0.08, 0.03, 0.015), strict=True))
 _FEWEST_FOR_ANY_K = 24
 _ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for 100 neighbours or more reads too many of the rows to be of use.
-_STANDARD_ERRORS = 2.2
+_STANDARD_ERRORS = 1.6  # of margin. It can be small, since a probe's missing node makes its walk harder than a query's.
+_USUAL_RECALL = 0.99  # The difficulty rule is learnt at the effort for this recall.
 _ENOUGH = 0.9996  # A higher recall is left to exact search.
 _EXCLUDED = 10  # nodes for each probe, at most
 _NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was looked up
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
 _REFERENCE_MARGIN = 5.0  # standard deviations
-_MIXTURES = 250
 _SCALE_PROBES = 32
-# Ordinary queries that are taken for unlike ones, and searched exactly, may add this share to the time of all.
-_EXACT_BUDGET = 0.02
-_ALONE = 5  # An exact search for one query costs so many times its share of a batch.
 
 
 def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) -> Calibration:
@@ -55,16 +53,20 @@ def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) ->
         reference = _Reference(graph, exhaustive, nodes, probes, threads)
         walk_cost = costs.walk(count, graph.coder.code_bytes, graph.plan.effort)
         affordable = min(max(_FEWEST_PROBES, int(_TRUTH_BUDGET * 2 * count * walk_cost / reference.cost)), len(probes))
-        trial, table = _Trial(reference, probes[:affordable], 10), []
-        rule = trial.difficulty_rule(_EXACT_BUDGET * walk_cost / (_ALONE * reference.exact_cost(10)))
+        first = trial = _Trial(reference, probes[:affordable], 10)
+        table = []
         for k, share in _SHARES.items():
             if count > (2 * k + _EXCLUDED if k < 100 else _ROWS_PER_NEIGHBOUR * k):
                 if k > trial.k:
                     some = probes[: max(_FEWEST_FOR_ANY_K, int(share * affordable))]
                     trial = _Trial(reference, some, k)
-                table += trial.ladder(k, rule)
+                table += trial.ladder(k)
             advance(1)
-    return Calibration(np.array(table, np.float64).reshape(-1, 4), rule)
+        calibration = Calibration(np.array(table, np.float64).reshape(-1, 4))
+        effort = calibration.effort(_USUAL_RECALL, 10) or graph.plan.effort
+        return replace(
+            calibration, rule=learn_rule(graph, first.queries, first.excluded, first.stored, effort, threads)
+        )
 
 
 def estimate_scale(graph: Graph, exhaustive: ExactSearch) -> float:
@@ -137,38 +139,18 @@ class _Trial:
         self.excluded = np.where(is_copy, best.items[:, :_EXCLUDED], probes[:, None]).astype(np.int64)
         self.truth = np.take_along_axis(best.values, is_copy.sum(axis=1, keepdims=True) + np.arange(k), 1)
 
-    def difficulty_rule(self, unlike_share: float) -> DifficultyRule:
-        """Learns what a search sees of the probes, and of even mixtures of two of them."""
-        pairs = min(_MIXTURES, len(self.excluded) // 2)
-        left, right = slice(pairs), slice(pairs, 2 * pairs)
-        rows = _mean_of(take(self.queries.rows, left), take(self.queries.rows, right))
-        mixtures = self.queries.take(left)._replace(rows=rows)
-        parents = np.hstack((self.excluded[left], self.excluded[right]))
-        signals = self._signals(self.queries, self.excluded), self._signals(mixtures, parents)
-        return DifficultyRule.fit(*signals, unlike_share)
-
-    def _signals(self, queries: Queries, excluded: np.ndarray) -> np.ndarray:
-        search, best = GraphSearch.at_effort(self.graph, 1, self.graph.plan.effort), TopK.empty(len(excluded), 1)
-
-        def run(part: slice) -> np.ndarray:
-            return search.run(queries.take(part), self.stored, best.take(part), excluded[part]).signals
-
-        return np.concatenate(in_parallel(run, len(excluded), 128, self.threads))
-
-    def ladder(self, k: int, rule: DifficultyRule) -> list[tuple[int, int, float, float]]:
+    def ladder(self, k: int) -> list[tuple[int, int, float, float]]:
         """The rows of the table for k, at ever greater efforts.
 
-        More effort only extends a walk, so a probe whose first walk has found all its neighbours need not walk again.
-        A few always do, to show what a typical query costs.
+        More effort only extends a walk, so a probe that has found all its neighbours need not walk again. A few
+        always do, to show what a typical query costs.
         """
         count, steps, effort = len(self.excluded), [], k
-        scores, is_done, spent = np.zeros(count), np.zeros(count, bool), np.zeros(count)
+        scores, spent = np.zeros((2, count))
         always, budget = min(count, int(np.clip(count // 16, 4, 48))), _LADDER_BUDGET * count * self.exact_cost
         while effort < 2 * self.stored.rows.shape[0] and budget > 0:
-            is_done[:always] = False
-            which = np.flatnonzero(~is_done)
-            search = GraphSearch.at_effort(self.graph, k, effort, rule=rule if scores.mean() > 0.8 else NO_RULE)
-            scores[which], is_done[which], spent[which] = self._run(search, which, always, k, effort)
+            which = np.flatnonzero((scores < 1) | (np.arange(count) < always))
+            scores[which], spent[which] = self._run(which, always, k, effort)
             if spent[:always].mean() > self.exact_cost:
                 break
             budget -= spent[which].sum()
@@ -180,44 +162,27 @@ class _Trial:
             effort = math.ceil(effort * (2 if mean < 0.85 else 1.35 if mean < 0.996 else 1.7))
         return steps
 
-    def _run(self, search: GraphSearch, which: np.ndarray, always: int, k: int, effort: int) -> np.ndarray:
-        """For each probe: its recall, whether its first walk found all, and the mean cost in its block."""
-        results = np.empty((3, len(which)))
+    def _run(self, which: np.ndarray, always: int, k: int, effort: int) -> np.ndarray:
+        """For each probe, its recall and the mean cost in its block. The first `always` have blocks of their own."""
+        search, results = GraphSearch.at_effort(self.graph, k, effort), np.empty((2, len(which)))
         block = int(np.clip(8192 // effort, 8, 128))
         starts = [*range(0, always, block), *range(always, len(which), block), len(which)]
 
         def run_block(number: slice) -> None:
             part = slice(starts[number.start], starts[number.stop])
-            results[:, part] = self._run_block(search, which[part], k, effort)
+            probes, best = which[part], TopK.empty(part.stop - part.start, k)
+            verdicts, _, visits, evaluated = search.run(
+                self.queries.take(probes), self.stored, best, self.excluded[probes]
+            )
+            is_exact = np.zeros(len(probes), bool) if verdicts is None else verdicts != ORDINARY  # it found under k
+            results[0, part] = np.where(is_exact, 1, recalls(best.sorted().values, self.truth[probes, :k]))
+            results[1, part] = self._cost(visits / len(probes), evaluated / len(probes), effort)
+            results[1, part] += is_exact.mean() * self.exact_cost
 
         in_parallel(run_block, len(starts) - 1, 1, self.threads)
         return results
 
-    def _run_block(self, search: CandidateSearch, probes: np.ndarray, k: int, effort: int) -> np.ndarray:
-        best = TopK.empty(len(probes), k)
-        verdicts, _, visits, evaluated = search.run(self.queries.take(probes), self.stored, best, self.excluded[probes])
-        scores, cost = recalls(best.sorted().values, self.truth[probes, :k]), self._cost(visits, evaluated, effort)
-        is_done = scores == 1
-        if verdicts is not None:
-            is_hard = (verdicts == HARD) & (HARD in search.fallbacks)
-            is_exact = (verdicts != ORDINARY) & ~is_hard
-            scores[is_exact], cost = 1, cost + is_exact.sum() * self.exact_cost
-            if is_hard.any():
-                thorough = search.fallbacks[HARD]
-                scores[is_hard], _, hard_cost = self._run_block(thorough, probes[is_hard], k, 3 * effort)
-                cost += hard_cost.sum()
-        cost += len(probes) * costs.encoding(self.graph.coder.projection, self.stored.rows)
-        return np.stack((scores, is_done, np.full(len(probes), cost / len(probes))))
-
-    def _cost(self, visits: int, evaluated: int, effort: int) -> float:
-        walking = costs.visits(len(self.graph.arrays.links), self.graph.coder.code_bytes, visits, effort)
-        return walking + costs.evaluations(self.stored.rows, evaluated)
-
-
-def _mean_of(left: Rows, right: Rows) -> Rows:
-    if isinstance(left, np.ndarray):
-        return (left + to_dense(right)) / 2
-    mean = (left.to_scipy() + to_sparse(right).to_scipy()) / 2
-    return left._replace(
-        starts=mean.indptr.astype(np.int64), columns=mean.indices.astype(np.int32), values=mean.data.astype(left.dtype)
-    )
+    def _cost(self, visits: float, evaluated: float, effort: int) -> float:
+        coder, rows = self.graph.coder, self.stored.rows
+        walking = costs.visits(rows.shape[0], coder.code_bytes, visits, effort)
+        return costs.encoding(coder.projection, rows) + walking + costs.evaluations(rows, evaluated)
