@@ -26,7 +26,9 @@ from infoindex.jit.vectors import (
     zeros_for,
 )
 
-PREFETCH_DISTANCE = 32  # codes in flight. Fewer leave the memory idle, as `python -m benchmarks.limits` shows.
+# Codes in flight, and their cache lines. Fewer leave the memory idle, and more push each other out of the first cache.
+# `python -m benchmarks.limits` sets them.
+_MOST_CODES, _MOST_LINES = 32, 64
 _SHORT = 4  # cache lines. Loops over a longer code gain too little from being unrolled.
 _LINE_WORDS = LINE // 4
 
@@ -68,6 +70,12 @@ def new_buffer(count: int) -> EstimateBuffer:
 @inline
 def _word_count(codes: Codes) -> int:
     return len(codes.lines) * _LINE_WORDS or codes.words.shape[1]
+
+
+@inline
+def prefetch_distance(codes: Codes) -> int:
+    """How many codes before its turn a code is prefetched."""
+    return _MOST_CODES if len(codes.lines) else max(2, _MOST_LINES * _LINE_WORDS // _word_count(codes))
 
 
 @inline
@@ -155,8 +163,9 @@ def estimate(
     The lanes are summed in a second loop, several items at a time. Summing each at once would stall the next product.
     """
     (products, factors, values), has_factor = buffer, _has_factor(codes, queries.weights.shape[1])
+    ahead = prefetch_distance(codes)
     for place in range(count):
-        prefetch_code(codes, np.uint64(rows[np.uint64(min(place + PREFETCH_DISTANCE, len(rows) - 1))]))
+        prefetch_code(codes, np.uint64(rows[np.uint64(min(place + ahead, len(rows) - 1))]))
         row = np.uint64(rows[place])
         if queries.weights.shape[1] == _word_count(codes):
             product = byte_products(codes, row, queries.weights, query)

@@ -164,7 +164,12 @@ class CodeScan(CandidateSearch):
         """A scan for k neighbours. A query that uses up its candidates gets a longer list, unless `rerank` is given."""
         if rerank:
             return cls(graph, nodes, max(rerank, k), Stopping(math.inf, False))
-        results, stopping = max(graph.depth_for(k), 2 * k), Stopping(_WIDE_MARGIN, True)
+        return cls.widening(graph, nodes, max(graph.depth_for(k), 2 * k), _WIDE_MARGIN)
+
+    @classmethod
+    def widening(cls, graph: Graph, nodes: np.ndarray, results: int, margin: float) -> "CodeScan":
+        """A scan that is repeated with a longer list for a query whose candidates do not reach the margin."""
+        stopping = Stopping(margin, True)
         scan = cls(graph, nodes, results, stopping)
         scan.fallbacks[TOO_FEW] = cls(graph, nodes, _LONGER_SCAN * results, stopping)
         return scan

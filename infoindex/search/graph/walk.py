@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infoindex.codes.estimates import PREFETCH_DISTANCE, Codes, EstimateBuffer, estimate, new_buffer, prefetch_code
+from infoindex.codes.estimates import Codes, EstimateBuffer, estimate, new_buffer, prefetch_code, prefetch_distance
 from infoindex.codes.quantiser import QueryCodes
 from infoindex.codes.query_encoder import QueryEncoder, encode
 from infoindex.jit import inline, kernel, routine
@@ -178,7 +178,8 @@ def _descend(graph: GraphArrays, queries: WalkQueries, query: int, entries: int,
         places, count = links[u64(starts[level] + node_of(nearest))], 0
         while count < len(places) and places[count] >= 0:
             memory.nodes[count] = graph.entries[u64(places[count])]
-            prefetch_code(graph.codes, u64(memory.nodes[count]))
+            if count < prefetch_distance(graph.codes):
+                prefetch_code(graph.codes, u64(memory.nodes[count]))
             count += 1
 
 
@@ -206,8 +207,8 @@ def _start(graph: GraphArrays, queries: WalkQueries, query: int, entries: int, m
 
 
 @inline
-def _expand(graph: GraphArrays, memory: WalkMemory, chosen: int, urgent: bool) -> int:
-    """Visits the chosen nodes' neighbours, and if `urgent` prefetches their codes. Returns how many are new."""
+def _expand(graph: GraphArrays, memory: WalkMemory, chosen: int, urgent: int) -> int:
+    """Visits the chosen nodes' neighbours, and prefetches the first `urgent` codes. Returns how many are new."""
     fresh = 0
     for turn in range(chosen):
         node = u64(memory.chosen[turn])
@@ -215,7 +216,7 @@ def _expand(graph: GraphArrays, memory: WalkMemory, chosen: int, urgent: bool) -
             neighbour = graph.links[node, place]
             if neighbour < 0:
                 break
-            if urgent:
+            if fresh < urgent:
                 prefetch_code(graph.codes, u64(neighbour))
             memory.fresh[u64(fresh)] = neighbour
             fresh += _visit(memory.visited, neighbour)
@@ -325,7 +326,7 @@ def _fill_queue(
     for turn in range(len(walks.state)):
         memory, fresh = _memory_of(walks, turn, walks.fresh[queued:]), 0
         if memory.state[_QUERY] >= 0 and memory.state[_WAITING]:
-            fresh = _expand(graph, memory, memory.state[_WAITING], queued < PREFETCH_DISTANCE)
+            fresh = _expand(graph, memory, memory.state[_WAITING], prefetch_distance(graph.codes) - queued)
         elif memory.state[_QUERY] >= 0:
             fresh = _look_at_entries(graph, parameters, memory)
         elif started < len(queries.hashes):

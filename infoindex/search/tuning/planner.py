@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infoindex.codes.coder import Coder
+from infoindex.codes.estimates import is_long
 from infoindex.data.rows import entries_per_row, take
 from infoindex.jit.threads import in_parallel
 from infoindex.search import costs
@@ -25,11 +26,13 @@ from infoindex.search.tuning.survey import K, Survey
 from infoindex.support import progress
 
 SMALLEST_GRAPH = 2000  # rows. Below this, exact search takes microseconds and needs no building.
-_PROBES = 96
+# Probes are rows whose true neighbours are looked up. Where exact search is slow, they are as few as the budget allows.
+_PROBES, _FEWEST_PROBES, _PROBE_BUDGET = 96, 32, 300_000_000
 _FIRST_ROUND, _FINALISTS, _CLOSE = 24, 3, 1.2  # All codes get a few probes. The best few, if they are close, get all.
 _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2**21, (2048, 8192)  # of the sample that projections are fitted to
 _MIGHT_WIN = 1.5  # A graph is built if it is predicted to cost at most so many times as much as exact search.
-_DEGREE, _LEAST_DEGREE = 48, 32  # narrow rows get the second, or their links would dwarf them
+# Narrow rows get the lower degree, or their links would dwarf them. So do long codes, which are slow to visit.
+_DEGREE, _LEAST_DEGREE = 48, 32
 # The effort of an insertion is this over the growth, within the limits. Flat neighbourhoods need more.
 _INSERTION, _LEAST_EFFORT, _MOST_EFFORT = 4.4, 36, 96
 
@@ -49,8 +52,8 @@ def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, thread
         size = int(np.clip(_SAMPLE_ENTRIES / entries_per_row(rows), *_SAMPLE_ROWS))
         order = np.random.default_rng(settings.seed).choice(count, min(count, _PROBES + size), replace=False)
         probes = order[: min(_PROBES, math.ceil(count / 3))]
-        exact_cost = exhaustive.nearest(probes[:64], min(K + 1, count), threads)[1]
-        survey = Survey(exhaustive, probes, threads)
+        exact_cost = exhaustive.nearest(probes[:_FEWEST_PROBES], min(K + 1, count), threads)[1]
+        survey = Survey(exhaustive, probes[: max(_FEWEST_PROBES, int(_PROBE_BUDGET / exact_cost))], threads)
         if not forced and postings_are_best(survey, exact_cost):
             return None
         sample = take(rows, order[len(probes) :] if count > 1 else order)
@@ -58,7 +61,8 @@ def plan_graph(exhaustive: ExactSearch, settings: Settings, forced: bool, thread
         best = _race(survey, candidates(exhaustive.space, sample, settings), limit, threads)
     if best is None:
         return None
-    degree = settings.degree or (_DEGREE if entries_per_row(rows) >= _DEGREE else _LEAST_DEGREE)
+    is_usual = entries_per_row(rows) >= _DEGREE and not is_long(best.coder.code_bytes)
+    degree = settings.degree or (_DEGREE if is_usual else _LEAST_DEGREE)
     effort = settings.build_effort or round(np.clip(_INSERTION / survey.growth, _LEAST_EFFORT, _MOST_EFFORT))
     return Plan(best.coder, math.ceil(2 * best.doubtful), survey.growth, degree, effort)
 

@@ -19,14 +19,13 @@ from infoindex.search import costs
 from infoindex.search.exact.exact_search import ExactSearch
 from infoindex.search.graph.difficulty import ORDINARY, TENTH
 from infoindex.search.graph.graph import Graph
-from infoindex.search.graph.rerank import Stopping
 from infoindex.search.graph.search import CodeScan, GraphSearch
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 from infoindex.search.tuning.calibration import KS, Calibration, recalls
 from infoindex.search.tuning.mixtures import learn_rule
 from infoindex.support import progress
 
-_FEWEST_PROBES, _MOST_PROBES = 1000, 3000
+_FEWEST_PROBES, _MOST_PROBES = 700, 3000
 _TRUTH_BUDGET = 0.12  # of the cost of building the graph goes into the probes' true neighbours
 # The share of the probes that each k gets. A larger k costs more, and each probe tells more.
 _SHARES = dict(zip(KS, (1, 1, 1, 0.25, 0.08, 0.03, 0.015), strict=True))
@@ -38,7 +37,7 @@ _ENOUGH = 0.9996  # A higher recall is left to exact search.
 _EXCLUDED = 10  # nodes for each probe, at most
 _NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was looked up
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
-_REFERENCE_MARGIN = 5.0  # standard deviations
+_REFERENCE_MARGIN = 4.0  # standard deviations
 _SCALE_PROBES = 32
 
 
@@ -93,7 +92,7 @@ class _Reference:
     ) -> None:
         self.graph, self.exhaustive, self.threads = graph, exhaustive, threads
         self.nodes, self.mask = np.flatnonzero(nodes), EVERY_ROW if nodes.all() else nodes
-        self._exact_cost = exhaustive.nearest(probes[:32], 10, threads, self.mask)[1]
+        self._exact_cost = exhaustive.nearest(probes[:16], 10, threads, self.mask)[1]
         scan_cost = costs.code_scan(len(self.nodes), graph.coder.projection.dim, self._scan(20).results)
         scan_cost += costs.evaluations(exhaustive.rows, self._scan(20).results / 2)
         self.scans = 2 * scan_cost < self._exact_cost
@@ -108,22 +107,17 @@ class _Reference:
             return self.exhaustive.nearest(probes, k, self.threads, self.mask)[0]
         scan, best, stored = self._scan(k), TopK.empty(len(probes), k), StoredRows(self.exhaustive.rows, self.mask, 0)
 
-        def search(part: slice) -> np.ndarray:
-            verdicts = scan.run(self.exhaustive.queries(probes[part]), stored, best.take(part)).verdicts
-            return np.zeros(part.stop - part.start, bool) if verdicts is None else verdicts != ORDINARY
+        def search(part: slice) -> None:
+            queries, found = self.exhaustive.queries(probes[part]), best.take(part)
+            if (verdicts := scan.run(queries, stored, found).verdicts) is not None:
+                scan.follow_up(queries, stored, found, verdicts, self.exhaustive.search)
 
-        unsure = np.concatenate(in_parallel(search, len(probes), 128 if k < 100 else 32, self.threads))
-        best.sorted()
-        if unsure.any():
-            best.values[unsure], best.items[unsure] = self.exhaustive.nearest(
-                probes[unsure], k, self.threads, self.mask
-            )[0]
-        return best
+        in_parallel(search, len(probes), 128 if k < 100 else 32, self.threads)
+        return best.sorted()
 
     def _scan(self, k: int) -> CodeScan:
-        return CodeScan(
-            self.graph, self.nodes, 3 * self.graph.depth_for(min(k, 20)) + 3 * k, Stopping(_REFERENCE_MARGIN, True)
-        )
+        results = 3 * self.graph.depth_for(min(k, 20)) + 3 * k
+        return CodeScan.widening(self.graph, self.nodes, results, _REFERENCE_MARGIN)
 
 
 class _Trial:
