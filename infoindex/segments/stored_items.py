@@ -1,5 +1,6 @@
 """Operations on items that are in the index: their neighbours, the k-NN graph, and explanations."""
 
+import math
 from copy import deepcopy
 from typing import Any
 
@@ -12,11 +13,16 @@ from infoindex.data.results import Contribution, Neighbours
 from infoindex.divergences.contributions import contributions
 from infoindex.errors import InputError
 from infoindex.search.settings import Accuracy
+from infoindex.search.tuning.calibration import recalls
 from infoindex.segments.filters import eligible
 from infoindex.segments.state import State
 from infoindex.support import checks, progress
 
 _BATCH = 8192  # stored rows are copied out to serve as queries, and this many at a time bounds the memory
+# Finding the neighbours of this many items is worth a trial on a sample of them, whose reference has more effort.
+_WORTH_A_TRIAL, _SAMPLE, _REFERENCE_EFFORT = 10_000, 400, 4
+_MORE_MISSES = (16, 10, 6, 3)  # times as many as the user allows, are asked for in turn
+_SPARE = 0.15  # of the allowed misses are kept back, for those of the reference
 
 
 def neighbours_of(state: State, ids: np.ndarray, k: int, **options: Any) -> Neighbours:
@@ -41,10 +47,35 @@ def nearest_with_self(
     checks.fits_in_memory(48 * len(ids) * min(k, len(state)), f"{len(ids):,} × {k:,} neighbours", "Ask for fewer.")
     positions, mask, batches = state.locate(ids), eligible(state, among, where), []
     with progress.task("Finding neighbours", len(ids)) as advance, progress.reporting(None):
+        if len(ids) >= _WORTH_A_TRIAL and mask is None:
+            accuracy = _enough_for_stored_items(state, positions, k, accuracy, threads)
         for some in np.split(positions, range(_BATCH, len(ids), _BATCH)):
             batches.append(state.nearest(state.rows_at(some), k + 1, accuracy, mask, threads))
             advance(len(some))
     return Neighbours(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def _enough_for_stored_items(
+    state: State, positions: np.ndarray, k: int, accuracy: Accuracy, threads: int | None
+) -> Accuracy:
+    """The lowest accuracy that gives these items' neighbours the recall that was asked for.
+
+    A stored item's walk starts at its own node, and so needs less effort than the calibration found for new queries.
+    """
+    effort = None if accuracy.effort else state.effort_for(k + 1, accuracy)
+    if effort is None:
+        return accuracy
+    sample = state.rows_at(np.random.default_rng(0).choice(positions, _SAMPLE, replace=False))
+
+    def others(accuracy: Accuracy) -> np.ndarray:
+        return state.nearest(sample, k + 1, accuracy, None, threads).divergences[:, 1:]
+
+    truth, allowed = others(accuracy._replace(effort=_REFERENCE_EFFORT * effort)), 1 - accuracy.recall
+    for lower in (Accuracy(1 - times * allowed) for times in _MORE_MISSES if times * allowed < 1):
+        misses = 1 - recalls(others(lower), truth)
+        if misses.mean() + 2 * misses.std() / math.sqrt(_SAMPLE) <= (1 - _SPARE) * allowed:
+            return lower
+    return accuracy
 
 
 def knn_matrix(state: State, k: int, include_self: bool, **options: Any) -> Any:

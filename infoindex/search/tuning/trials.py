@@ -28,13 +28,13 @@ from infoindex.support import progress
 _FEWEST_PROBES, _MOST_PROBES = 700, 3000
 _TRUTH_BUDGET = 0.12  # of the cost of building the graph goes into the probes' true neighbours
 # The share of the probes that each k gets. A larger k costs more, and each probe tells more.
-_SHARES = dict(zip(KS, (1, 1, 1, 0.25, 0.08, 0.03, 0.015), strict=True))
+_SHARES = dict(zip(KS, (1, 1, 1, 0.18, 0.06, 0.02, 0.01), strict=True))
 _FEWEST_FOR_ANY_K = 24
 _ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for 100 neighbours or more reads too many of the rows to be of use.
 _STANDARD_ERRORS = 1.6  # of margin. It can be small, since a probe's missing node makes its walk harder than a query's.
 _USUAL_RECALL = 0.99  # The difficulty rule is learnt at the effort for this recall.
 _ENOUGH = 0.9996  # A higher recall is left to exact search.
-_EXCLUDED = 10  # nodes for each probe, at most
+_EXCLUDED, _USUALLY_EXCLUDED = 10, 2  # nodes for each probe: at most, and as many as are looked for at first
 _NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was looked up
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
 _REFERENCE_MARGIN = 4.0  # standard deviations
@@ -126,12 +126,19 @@ class _Trial:
     def __init__(self, reference: "_Reference", probes: np.ndarray, k: int) -> None:
         self.graph, self.k, self.threads, exhaustive = reference.graph, k, reference.threads, reference.exhaustive
         self.queries, self.stored = exhaustive.queries(probes), StoredRows(exhaustive.rows, EVERY_ROW, 0)
-        best, self.exact_cost = reference.nearest(probes, k + _EXCLUDED), reference.exact_cost(k)
+        self.exact_cost = reference.exact_cost(k)
+        self.excluded, self.truth, copies = self._look_up(reference, probes, _USUALLY_EXCLUDED)
+        if (has_more := copies == _USUALLY_EXCLUDED).any():
+            self.excluded[has_more], self.truth[has_more], _ = self._look_up(reference, probes[has_more], _EXCLUDED)
+
+    def _look_up(self, reference: "_Reference", probes: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
+        """Each probe's near duplicates, itself included, up to `most`; its k nearest others; and the first's number."""
+        values, items = reference.nearest(probes, self.k + most)
         share = _NEAR_DUPLICATE ** (0.5 if self.queries.measure.root else 1)
-        farthest = np.where(np.isfinite(best.values), best.values, 0).max(axis=1, keepdims=True)
-        is_copy = best.values[:, :_EXCLUDED] <= share * farthest
-        self.excluded = np.where(is_copy, best.items[:, :_EXCLUDED], probes[:, None]).astype(np.int64)
-        self.truth = np.take_along_axis(best.values, is_copy.sum(axis=1, keepdims=True) + np.arange(k), 1)
+        is_copy = values[:, :most] <= share * np.where(np.isfinite(values), values, 0).max(axis=1, keepdims=True)
+        excluded, copies = np.repeat(probes[:, None].astype(np.int64), _EXCLUDED, axis=1), is_copy.sum(axis=1)
+        excluded[:, :most] = np.where(is_copy, items[:, :most], probes[:, None])
+        return excluded, np.take_along_axis(values, copies[:, None] + np.arange(self.k), 1), copies
 
     def ladder(self, k: int) -> list[tuple[int, int, float, float]]:
         """The rows of the table for k, at ever greater efforts.
