@@ -17,6 +17,7 @@ import datasets
 from benchmarks import console, timing
 from infoindex import pairwise
 from infoindex.jit import small_jobs
+from infoindex.jit.threads import side_by_side
 
 CORPORA = ("topics128", "kmer256", "fashion", "tiles")
 ROWS = 2000
@@ -56,7 +57,6 @@ def race(corpus: str, count: int) -> dict[str, str]:
     calls["float32"] = partial(numkong.cdist, x32, y32, "jsd"), peer_between
     calls["float16"] = partial(numkong.cdist, x.astype(np.float16), y.astype(np.float16), "jsd"), peer_between
     calls["float64"] = partial(numkong.cdist, x, y, "jsd"), peer_between
-    calls["two threads"] = partial(pairwise, X, Y, "jensenshannon", threads=2), between
     times = nanoseconds(calls)
 
     def lead(peer: str, ours: str | None = None) -> str:
@@ -74,8 +74,21 @@ def race(corpus: str, count: int) -> dict[str, str]:
         "JS, NumKong float32": lead("float32"),
         "JS, NumKong float16": lead("float16", "our float32"),
         "JS, NumKong float64": lead("float64", "our jensenshannon cdist"),
-        "two threads": lead("our jensenshannon cdist", "two threads"),
     }
+
+
+def two_threads(corpus: str, count: int) -> dict[str, str]:
+    """Two separate calls at once share nothing, so their gain is the most that this machine's two cores give."""
+    X, Y = np.split(datasets.load(corpus)[: 2 * count], 2)
+    one, pairs = partial(pairwise, X, Y, threads=1), len(X) * len(Y)
+    calls: dict[str, Timed] = {
+        "one": (one, pairs),
+        "two threads": (partial(pairwise, X, Y, threads=2), pairs),
+        "two separate calls": (partial(side_by_side, 2, one, one), 2 * pairs),
+    }
+    times = nanoseconds(calls)
+    alone = times.pop("one")
+    return {"corpus": corpus} | {name: f"{alone / value:.2f}×" for name, value in times.items()}
 
 
 def each_divergence(corpus: str, count: int) -> dict[str, str]:
@@ -109,6 +122,7 @@ def to_file(corpus: str, count: int, name: str, *options: str) -> dict[str, str]
 def main() -> None:
     parser = console.parser("matrices", __doc__, CORPORA)
     parser.add_argument("--divergences", action="store_true", help="time each divergence instead, with no peers")
+    parser.add_argument("--threads", action="store_true", help="time two threads against one instead")
     parser.add_argument("--file", nargs="+", metavar="WORD", help="write a file instead: its name, and a divergence")
     arguments = parser.parse_args()
     count = arguments.rows or ROWS
@@ -117,6 +131,9 @@ def main() -> None:
         name, *divergence = arguments.file
         options = ["--divergence", *divergence] if divergence else []
         console.show("`infoindex matrix`.", [to_file(corpus, count, name, *options) for corpus in arguments.corpora])
+    elif arguments.threads:
+        rows = [two_threads(corpus, count) for corpus in arguments.corpora]
+        console.show(f"The gain over one thread, for JS between {count:,} rows and as many others.", rows)
     elif arguments.divergences:
         rows = [each_divergence(corpus, count) for corpus in arguments.corpora]
         console.show(f"Nanoseconds a pair among {count:,} rows, in float64 on one thread.", rows)
