@@ -11,7 +11,7 @@ import pytest
 from infoindex.cli import main, output
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = "guide.md", "metadata.md", "examples.md", "streams.md", "theory.md"
+PAGES = "guide.md", "metadata.md", "examples.md", "matrices.md", "streams.md", "theory.md"
 BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NEW_FILE = re.compile(r"cat > (\S+) <<'EOF'\n(.*\n)EOF\n", re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE

@@ -3,6 +3,7 @@
 import _thread
 import functools
 import os
+import signal
 import sys
 import threading
 import warnings
@@ -20,6 +21,11 @@ BAD_INPUT = 2  # the code that Typer gives a wrong option
 BUG = 70  # EX_SOFTWARE of sysexits.h
 INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 PIPE_CLOSED = 141  # 128 + SIGPIPE
+TERMINATED = 143  # 128 + SIGTERM
+
+
+class _Terminated(KeyboardInterrupt):
+    """The process was asked to end, by `kill` or by a cluster's scheduler."""
 
 
 def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
@@ -28,7 +34,7 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with warnings.catch_warnings(), _redelivering_interrupts():
+            with warnings.catch_warnings(), _redelivering_interrupts(), _raising_on_sigterm():
                 warnings.showwarning = lambda message, *_, **__: output.say(f"Warning: {message}")
                 command(**arguments)
                 sys.stdout.flush()
@@ -47,6 +53,8 @@ def reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _exit_code_and_message(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, _Terminated):
+        return TERMINATED, "Terminated."
     if _caused_by_interrupt(error):
         return INTERRUPTED, "Interrupted."
     if isinstance(error, BrokenPipeError):  # The next program stopped reading, as `head` does.
@@ -92,6 +100,24 @@ def _redelivering_interrupts() -> Iterator[None]:
         yield
     finally:
         sys.unraisablehook = usual
+
+
+@contextmanager
+def _raising_on_sigterm() -> Iterator[None]:
+    """Makes SIGTERM act like Ctrl-C, so that a half-written file is deleted. By default it ends Python on the spot."""
+
+    def handler(*_: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one does not wait
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _discard_unwritable_stdout() -> None:

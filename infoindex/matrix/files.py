@@ -5,13 +5,14 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from infoindex.errors import InputError
-from infoindex.hdf5.atomic import replacing
+from infoindex.hdf5.atomic import locked, replacing
 from infoindex.jit.threads import in_parallel
 from infoindex.matrix import tsv
 from infoindex.matrix.pairs import Pairs
@@ -23,6 +24,7 @@ _FORMATS = {".tsv": "tsv", ".txt": "tsv", ".npy": "npy", ".h5": "hdf5", ".hdf5":
 _BLOCK = 2048  # the rows and columns of a block of a binary file; a multiple of any tile's
 _STRIP = 2**23  # about how many values of a text file are computed at a time
 _PIECE = 2**15  # and how many are formatted at a time, which then stay in the CPU's cache
+_BATCH = 32  # the pieces that the threads share
 _TASK = "Computing the matrix"
 
 
@@ -35,7 +37,8 @@ def format_of(path: Path) -> str:
 def check_room(pairs: Pairs, path: Path) -> None:
     """Fails if the disk has less room than the values will take. An old file at `path` stays until the end."""
     per_value = len("0.\t") + tsv.decimals(pairs.dtype) if format_of(path) == "tsv" else pairs.dtype.itemsize
-    size, free = per_value * pairs.shape[0] * pairs.shape[1], shutil.disk_usage(path.resolve().parent).free
+    with locked(path):  # which deletes what a killed writer has left
+        size, free = per_value * pairs.shape[0] * pairs.shape[1], shutil.disk_usage(path.resolve().parent).free
     if size > free:
         advice = "Choose another disk" + (", or .npy with --dtype float32, at 4 bytes a value" if per_value > 4 else "")
         message = f"The matrix needs about {size / 1e9:,.2f} GB, and the disk has {free / 1e9:,.2f} GB free. {advice}"
@@ -84,11 +87,18 @@ def _strip(pairs: Pairs, rows: range, advance: progress.Advance) -> list[np.ndar
     return [mirrored, _block(pairs, rows, rows, advance), _block(pairs, rows, after, advance)]
 
 
-def _formatted(names: list[bytes], blocks: list[np.ndarray], threads: int) -> list[bytes]:
-    def piece(rows: slice) -> bytes:
+def _formatted(names: list[bytes], blocks: list[np.ndarray], threads: int) -> Iterator[bytes]:
+    """Text takes twice the memory of the values, so only a batch of pieces is held at a time."""
+    height = 1 + _PIECE // sum(block.shape[1] for block in blocks)
+    pieces = [slice(start, start + height) for start in range(0, len(names), height)]
+
+    def text(batch: list[slice], number: slice) -> bytes:
+        rows = batch[number.start]
         return tsv.lines(names[rows], np.hstack([block[rows] for block in blocks]))
 
-    return in_parallel(piece, len(names), 1 + _PIECE // sum(block.shape[1] for block in blocks), threads)
+    for start in range(0, len(pieces), _BATCH):
+        batch = pieces[start : start + _BATCH]
+        yield from in_parallel(partial(text, batch), len(batch), 1, threads)
 
 
 def _write_hdf5_frame(pairs: Pairs, labels: Labels, path: Path) -> int:

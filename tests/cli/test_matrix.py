@@ -1,4 +1,5 @@
 import shutil
+import signal
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -38,7 +39,7 @@ def texts_in(name):
 def table_in_small_blocks(run, monkeypatch):
     for module, limits in (
         (pairs, {"_LARGEST_TILE": 8, "_FEW_TERMS": 0}),
-        (files, {"_BLOCK": 16, "_STRIP": 100, "_PIECE": 100}),
+        (files, {"_BLOCK": 16, "_STRIP": 100, "_PIECE": 100, "_BATCH": 2}),
     ):
         for name, value in limits.items():
             monkeypatch.setattr(module, name, value)
@@ -140,16 +141,17 @@ def test_the_second_corpus_is_counted_like_the_first(run):
 
 
 @pytest.mark.parametrize("name", ["out.tsv", "out.npy", "out.h5"])
-def test_an_interruption_leaves_the_old_file(run, monkeypatch, name):
+@pytest.mark.parametrize(("sent", "words"), [(signal.SIGINT, "Interrupted"), (signal.SIGTERM, "Terminated")])
+def test_an_interruption_leaves_the_old_file(run, monkeypatch, name, sent, words):
     def interrupt_later(self, rows, *arguments):
-        if rows.start:
-            raise KeyboardInterrupt
+        if rows.start:  # A real SIGINT is ignored if the tests run in the background.
+            (signal.default_int_handler if sent == signal.SIGINT else signal.getsignal(sent))(sent, None)
         return block(self, rows, *arguments)
 
     block = pairs.Pairs.block
     monkeypatch.setattr(pairs.Pairs, "block", interrupt_later)
     Path(name).write_text("old")
-    assert run("matrix", "counts.tsv", "-o", name).refused("Interrupted", 130)
+    assert run("matrix", "counts.tsv", "-o", name).refused(words, 128 + sent)
     assert Path(name).read_text() == "old"
     assert sorted(path.name for path in Path().iterdir()) == ["counts.tsv", name]
 
@@ -161,6 +163,13 @@ def test_a_disk_without_room_is_refused_before_any_work(run, monkeypatch):
     monkeypatch.setattr(pairs.Pairs, "block", pytest.fail)
     assert run("matrix", "counts.tsv", "-o", "out.npy").refused("GB free. Choose another disk", 1)
     assert not Path("out.npy").exists()
+
+
+def test_what_a_killed_writer_left_does_not_count_against_the_room(run, monkeypatch):
+    left, usage = Path(".out.npy.0123456789abcdef.tmp"), shutil.disk_usage(".")
+    left.touch()
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=0 if left.exists() else 10**6))
+    assert run("matrix", "counts.tsv", "-o", "out.npy").code == 0
 
 
 def test_the_plot_names_the_shares_and_the_groups(run, svg_with_text):
