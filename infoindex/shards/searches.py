@@ -82,6 +82,12 @@ def _nearest_in_batch(index: ShardSet, rows: Rows, strategy: Strategy, eligible:
         for visit, hits in _answers(index, visits, rows, threads):
             best.merge(visit.queries, hits)
         accuracy = strategy.later
+    if strategy.measured and strategy.fallback:
+        unusual = np.flatnonzero(best.values[:, -1] > strategy.measured.usual_limit)
+        if len(unusual):
+            again = _nearest_in_batch(index, take(rows, unusual), strategy.fallback, eligible, threads)
+            for old, new in zip(best, again, strict=True):
+                old[unusual] = new
     return best
 
 

@@ -33,7 +33,8 @@ class ShardedIndex(ShardSet):
     def describe(self) -> dict[str, Any]:
         """Reports the method and codes of the largest shard that has a graph, or else of the largest shard."""
         chosen = max(self.shards, key=lambda shard: (shard.file.entry.has_graph, shard.size), default=None)
-        _, accuracy, _, routed = Strategy.of(self, 10, self.settings.accuracy)
+        strategy = Strategy.of(self, 10, self.settings.accuracy)
+        accuracy, routed = strategy.first, strategy.measured
         example = replace(
             self.manifest.template,
             segments=chosen.snapshot.segments if chosen else (),

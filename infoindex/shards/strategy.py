@@ -17,12 +17,14 @@ class Strategy(NamedTuple):
         first: The accuracy in a query's own shard, and in every shard if there are no regions.
         later: The accuracy in the other shards.
         measured: What the routing is known to find. With None, no shard that could hold a neighbour is skipped.
+        fallback: For the queries whose k-th neighbour lies beyond the usual limit of `measured`.
     """
 
     k: int
     first: Accuracy
     later: Accuracy
     measured: Measurement | None = None
+    fallback: "Strategy | None" = None
 
     @classmethod
     def of(cls, index: ShardSet, k: int, accuracy: Accuracy, share: float = 1.0) -> "Strategy":
@@ -40,7 +42,8 @@ class Strategy(NamedTuple):
         if measured is None:
             return cls(k, accuracy, accuracy)
         later = first._replace(effort=accuracy.effort or int(measured.effort), within_radius=True)
-        return cls(wanted, first, later if share == 1 else first, measured)
+        fallback = None if accuracy.effort else cls(wanted, accuracy, accuracy)  # an effort is the same for every query
+        return cls(wanted, first, later if share == 1 else first, measured, fallback)
 
     @property
     def reach(self) -> float:

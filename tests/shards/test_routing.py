@@ -142,6 +142,15 @@ def test_the_routing_keeps_the_recall_with_few_shards(routed, visited):
         assert naive.recall(index.search(queries, among=among).ids, naive.only(truth, among)) >= 0.95
 
 
+def test_a_query_whose_neighbours_are_unusually_far_skips_no_shard_that_could_hold_one(routed, same):
+    index, rows, _ = routed
+    queries = corpora.topics(200, 24, world=1)
+    usual, unlike = (index.search(each, 11, exact=True).divergences for each in (rows[:2000], queries))
+    queries = queries[unlike[:, 9] > usual[:, 10].max()]
+    assert len(queries) > 20
+    same(index.search(queries, recall=0.6), index.search(queries, exact=True))
+
+
 def test_a_worker_gets_only_its_queries_and_gives_the_local_answer(routed, client, same, monkeypatch):
     (index, _, folder), queries = routed, corpora.topics(200, 24, seed=1)
     remote, sent, submit = Index.open(folder, client), [], client.submit

@@ -21,8 +21,9 @@ _MORE_EFFORT, _LAST_LOOK = 3, 50
 _WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
 _LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
 # A walk within a radius takes it to be this much wider, and expands this share of its effort however far beyond it is.
-# With less of either, it stops on its way to the near nodes. `python -m benchmarks.shards` sets them.
-_WIDER_RADIUS, _ALWAYS_EXPANDED = 1.15, 1 / 8
+# With less of either, it stops on its way to the near nodes. Where near rows stand out, the plan's growth would give a
+# slack that reaches all the others, so it is capped. `python -m benchmarks.shards` sets the three.
+_WIDER_RADIUS, _ALWAYS_EXPANDED, _MOST_GROWTH = 1.15, 0.4, 0.15
 
 
 class Outcome(NamedTuple):
@@ -140,8 +141,11 @@ class RadiusSearch(GraphSearch):
     """
 
     def __init__(self, free: GraphSearch, effort: int, scale: float) -> None:
-        fewest = min(free.parameters.min_expanded, math.ceil(effort * _ALWAYS_EXPANDED))
-        super().__init__(free.graph, free.parameters._replace(min_expanded=fewest), free.stopping)
+        usual = free.parameters
+        fewest = min(max(usual.min_expanded, math.ceil(effort * _ALWAYS_EXPANDED)), usual.max_pool)
+        slack = min(usual.slack, max(effort / usual.rank, 1.0) ** _MOST_GROWTH)
+        parameters = usual._replace(slack=slack, min_expanded=fewest, min_pool=max(fewest, usual.min_pool))
+        super().__init__(free.graph, parameters, free.stopping)
         self.scale = scale
 
     def run(self, queries: Queries, stored: StoredRows, best: TopK, excluded: np.ndarray = NOTHING_EXCLUDED) -> Outcome:

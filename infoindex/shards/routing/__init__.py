@@ -7,6 +7,9 @@ are short where a shard has nothing to offer.
 
 A reach of 1 misses nothing. But in many dimensions a neighbour hardly ever lies straight across a border, so a reach
 of 0.2 to 0.4 usually finds nearly all of them. What each recall needs is measured on stored rows.
+
+That measurement says nothing of a query that is unlike the rows, such as a mixture of two of them. So one whose k-th
+neighbour turns out to be unusually far is searched again, with a reach of 1 and without a limit on the walks.
 """
 
 import math
@@ -32,6 +35,7 @@ class Measurement(NamedTuple):
         assured: The same, less the margin for sampling error.
         own_share: The share of the true neighbours that lay in a query's own shard.
         visits: The mean number of shards that a query visited.
+        usual_limit: The divergence of the k-th neighbour that only very few of the queries exceeded.
     """
 
     k: float
@@ -41,9 +45,10 @@ class Measurement(NamedTuple):
     assured: float
     own_share: float
     visits: float
+    usual_limit: float
 
 
-_LOWEST, _HIGHEST = Measurement(1, 1e-9, 1, 0, 0, 0, 0), Measurement(KS[-1], 1, 10**6, 1, 1, 1, 2**40)
+_LOWEST, _HIGHEST = Measurement(1, 1e-9, 1, 0, 0, 0, 0, 0), Measurement(KS[-1], 1, 10**6, 1, 1, 1, 2**40, math.inf)
 NOT_MEASURED = np.empty((0, len(Measurement._fields)))
 
 
@@ -77,7 +82,7 @@ class Routing:
         if len(choices) < len(ks):
             return None
         effort = math.ceil(np.interp(k, ks, [choice.effort for choice in choices]))
-        return max(choices, key=lambda choice: choice.reach)._replace(effort=effort)
+        return max(choices, key=lambda choice: choice.reach)._replace(effort=effort, usual_limit=choices[-1].usual_limit)
 
     def _choose_for(self, k: int, recall: float, own_misses: float) -> Measurement | None:
         columns = Measurement(*self.table.T)

@@ -35,7 +35,7 @@ from infoindex.shards.shard import Shard, ShardFile
 from infoindex.support import progress
 
 _REACHES = np.geomspace(0.005, 1, 200)
-_EFFORTS = 1.5 * 1.25 ** np.arange(18)  # times k
+_EFFORTS = 1.25 ** np.arange(20)  # times k
 _PROBES = 1000, 4000  # the fewest and most. More narrow the margin for sampling error, and lengthen the build.
 _ROWS_PER_PROBE = 5  # of one shard, which keeps the measurement a small part of the build
 _STRIDES = dict(zip(KS, (1, 6, 20), strict=True))  # k: every so-manyth probe is searched for k neighbours
@@ -43,9 +43,10 @@ _STANDARD_ERRORS = 3.0
 _HIDDEN = 10  # near-duplicates that are left out for each probe, at most
 _NEAR_DUPLICATE = 0.03  # of the distance to the farthest neighbour that was looked up
 _ROUGH = Accuracy(0.95)  # enough for a probe's radius
-# A thorough walk has so many times the effort of a rough one. On SIFT it missed a thousandth of the neighbours, which
-# is taken off the recall.
-_THOROUGH_EFFORT, _THOROUGH_MISSES = 5, 0.001
+# A thorough walk has so many times the effort of a rough one, and at least so many times k. It is taken to miss a
+# thousandth of the neighbours, as it did on SIFT.
+_THOROUGH_EFFORT, _LEAST_THOROUGH_EFFORT, _THOROUGH_MISSES = 5, 12, 0.001
+_UNUSUAL = 0.005  # the share of the probes whose k-th neighbour counts as unusually far
 _STALE = 1 / 16  # of the rows having changed, from which the routing is measured again
 
 
@@ -102,13 +103,14 @@ class _Trial:
             reaches, shard_reaches = np.nan_to_num(gaps / radius), np.nan_to_num(self.gaps / radius)
         visits = np.searchsorted(np.sort(shard_reaches, axis=None), _REACHES, "right") / count
         losses, own_share = [(efforts > effort).mean() for effort in ladder], (efforts == 0).mean()
+        limit = np.quantile(values[:, -1], 1 - _UNUSUAL, method="higher")
         for reach, mean_visits in zip(_REACHES, visits, strict=True):
             allowed = max((reaches > reach).mean(), losses[-1])
             effort = next(effort for effort, loss in zip(ladder, losses, strict=True) if loss <= allowed)
             recalls = ((reaches <= reach) & (efforts <= effort)).mean(axis=1)
             margin = _STANDARD_ERRORS * recalls.std() / math.sqrt(count) + 1 / (count * math.sqrt(self.k))
             recall = max(0, recalls.mean() - has_graphs * _THOROUGH_MISSES * (1 - own_share))
-            yield Measurement(self.k, reach, effort, recall, max(0, recall - margin), own_share, mean_visits)
+            yield Measurement(self.k, reach, effort, recall, max(0, recall - margin), own_share, mean_visits, limit)
 
 
 def calibrated(folder: Path, manifest: Manifest, changed: int, cluster: DaskCluster | None, threads: int) -> Manifest:
@@ -198,8 +200,8 @@ def _search_other_shard(
     all_rows, answers = probes.load(snapshot.space).rows, []
     for k, (visitors, bounds) in zip(KS, questions, strict=True):
         rows, rough = take(all_rows, visitors), searches.effort_for(snapshot, k, _ROUGH)
-        thorough = Accuracy(1.0, rough and _THOROUGH_EFFORT * rough, within_radius=True)
-        values = _values(snapshot, rows, k, thorough, bounds, threads)
+        effort = rough and max(_THOROUGH_EFFORT * rough, _LEAST_THOROUGH_EFFORT * k)
+        values = _values(snapshot, rows, k, Accuracy(1.0, effort, within_radius=True), bounds, threads)
         answers.append((values, _needed_efforts(snapshot, rows, values, bounds, threads)))
     return answers
 
