@@ -122,7 +122,8 @@ def growth(workload: Workload, rebuild: bool) -> None:
         FEW_SHARDS: Workload(workload.corpus, workload.size * FEW_SHARDS // MANY_SHARDS),
         MANY_SHARDS: workload,
     }
-    indexes = {n: Index.open(built(each, "clusters", n, rebuild), verify=False) for n, each in workloads.items()}
+    folders = {n: built(each, "clusters", n, rebuild) for n, each in workloads.items()}
+    indexes = {n: Index.open(folder, verify=False) for n, folder in folders.items()}
     searches = {n: partial(index.search, workload.queries.rows, K, threads=1) for n, index in indexes.items()}
     recalls = {n: workloads[n].queries.recall(search().ids) for n, search in searches.items()}
     times = durations(searches, 5)
@@ -134,6 +135,7 @@ def growth(workload: Workload, rebuild: bool) -> None:
             "recall": f"{recalls[n]:.4f}",
             "µs a query": f"{1e6 * times[n] / QUERIES:,.0f}",
             "against the first": f"{times[n] / times[FEW_SHARDS]:.2f}",
+            **costs_of(folders[n]),
         }
         for n, index in indexes.items()
     ]
