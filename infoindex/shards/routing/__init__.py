@@ -82,7 +82,8 @@ class Routing:
         if len(choices) < len(ks):
             return None
         effort = math.ceil(np.interp(k, ks, [choice.effort for choice in choices]))
-        return max(choices, key=lambda choice: choice.reach)._replace(effort=effort, usual_limit=choices[-1].usual_limit)
+        farthest = max(choices, key=lambda choice: choice.reach)
+        return farthest._replace(effort=effort, usual_limit=choices[-1].usual_limit)
 
     def _choose_for(self, k: int, recall: float, own_misses: float) -> Measurement | None:
         columns = Measurement(*self.table.T)
