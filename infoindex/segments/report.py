@@ -55,6 +55,7 @@ def _search_method(segment: Segment, recall: float) -> dict[str, Any]:
         "degree": segment.graph.arrays.links.shape[1],
         "rerank": segment.graph.plan.depth,
         "effort": effort,
+        "checks_queries": bool(len(segment.calibration.rule.scores)),
         "measured_recall": round(segment.calibration.measured(effort, 10), 4) if effort else 1.0,
     }
 
@@ -78,5 +79,5 @@ def _summary(facts: dict[str, Any]) -> str:
         return f"{what} {how} For recall {facts['recall']:g} at k=10 exact search is quicker or surer, so it is used."
     return (
         f"{what} {how} Recall at k=10 measured {facts['measured_recall']:.3f} on held-out rows, for a target of "
-        f"{facts['recall']:g}; it holds for queries that resemble the items."
+        f"{facts['recall']:g}{'' if facts['checks_queries'] else '; it holds for queries that resemble the items'}."
     )

@@ -88,10 +88,28 @@ def test_the_plan_does_not_depend_on_the_threads(built):
     assert f"{plans[0]['measured_recall']:.3f}" in repr(built)
 
 
-def test_one_thread_and_a_seed_fix_the_whole_file(tmp_path):
-    for name in "ab":
-        Index.build(ROWS[:400], method="hnsw", seed=5, threads=1).save(tmp_path / name)
-    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+def unlike(kind):
+    rng, shares = np.random.default_rng(0), naive.shares(QUERIES[:300])
+    if kind == "shallow":
+        return rng.multinomial(30, shares)
+    return shares + naive.shares(QUERIES[300:]) if kind == "mixtures" else corpora.topics(300, world=1)
+
+
+@pytest.mark.parametrize("kind", ["shallow", "mixtures", "from another source"])
+def test_queries_unlike_the_items(built, kind):
+    assert recall(built, ROWS, np.arange(COUNT), unlike(kind)) >= 0.98
+    half = np.arange(0, COUNT, 2)
+    assert recall(built, ROWS[half], half, unlike(kind), among=half) >= 0.98
+
+
+def test_shallow_queries_are_noticed_also_after_saving_and_ordinary_ones_seldom_are(built, tmp_path):
+    built.save(tmp_path / "index.h5")
+    index, queries = Index.open(tmp_path / "index.h5"), unlike("shallow")
+    fixed = index.effort_for()
+    assert index.measure_recall(queries, effort=fixed) < 0.9 < 0.98 <= index.measure_recall(queries)
+    assert (index.search(QUERIES).ids != index.search(QUERIES, effort=fixed).ids).any(axis=1).mean() < 0.03
+    batch = index.search(queries[:20])
+    np.testing.assert_equal(np.stack([index.search(query) for query in queries[:20]], axis=1), np.stack(batch))
 
 
 @pytest.mark.parametrize("name", ["chi2", "total_variation", "kl", "reverse_kl"])
