@@ -84,7 +84,7 @@ class Index:
                 "reverse_kl" or "mahalanobis".
             ids: An integer or a string for each row. The default is the data's own names, or else the row numbers.
             recall: The share of the true neighbours that a search should find, on average.
-            seed: Fixes every random choice.
+            seed: Fixes every random choice. The same seed gives the same index with any number of threads.
             threads: How many threads to use. The default is one for each core.
             method: "hnsw" for a graph, "scan" or "postings" for exact search, or "auto" to choose the fastest.
             projection: How embedded rows are shortened for the graph: "none", "gaussian", "rademacher", "sparse",
@@ -92,7 +92,7 @@ class Index:
             dim: The number of dimensions after the projection.
             map_size: How many numbers the feature map makes of each column. More follow the divergence more closely.
             degree: The most links that a node of the graph may have.
-            build_effort: How many candidates are considered for a node's links, like hnswlib's `ef_construction`.
+            build_effort: The effort of the walk that finds a new node's links, like hnswlib's `ef_construction`.
             smoothing: For "kl" and "reverse_kl", a number to add to every entry of the scaled rows, which are then
                 scaled again. It keeps the divergence finite where a row has zeros.
             form: For "mahalanobis", a positive semi-definite matrix. The default is the rows' inverse covariance.

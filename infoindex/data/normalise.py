@@ -177,7 +177,7 @@ def _allocate(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 
 def _as_floats(block: np.ndarray) -> np.ndarray:
-    if block.dtype in _NATIVE and block.flags.c_contiguous and block.flags.aligned:
+    if block.dtype in _NATIVE and (flags := block.flags).c_contiguous and flags.aligned:
         return block
     if block.dtype.kind == "f" and block.dtype.itemsize > 8 and block.ndim == 2:  # may lie outside float64's range
         largest = np.abs(block).max(axis=1, keepdims=True)

@@ -83,6 +83,8 @@ def queries_for(measure: Measure, rows: Rows, stored: Rows) -> Queries:
     """Makes `rows` dense or sparse, as `stored` is, and sets aside any columns beyond the width of `stored`."""
     (count, width), known = rows.shape, stored.shape[1]
     unseen = np.zeros(count)
+    if width == known and type(rows) is type(stored):
+        return Queries(measure, rows, unseen)
     if width != known:
         rows = to_sparse(rows)
         empty_row = SparseRows(np.zeros(2, np.int64), rows.columns[:0], rows.values[:0], width)

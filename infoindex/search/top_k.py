@@ -29,7 +29,10 @@ class TopK(NamedTuple):
     def empty(cls, queries: int, k: int, radius: float | np.ndarray = np.inf) -> "TopK":
         """Heaps that take only values up to `radius`, which may be a column with a value for each query."""
         values, items = np.empty((queries, k)), np.empty((queries, k), np.int64)
-        values[:] = radius
+        if isinstance(radius, float):
+            values.fill(radius)  # This is quicker, which matters to a single query.
+        else:
+            values[:] = radius
         items.fill(NO_ITEM)
         return cls(values, items)
 
@@ -40,6 +43,8 @@ class TopK(NamedTuple):
     def without(self, first: int, count: int) -> "TopK":
         """Heaps from which `count` items from `first` on are taken out, so that they can be offered again."""
         is_out = (self.items >= first) & (self.items < first + count)
+        if is_out.all():
+            return TopK.empty(*self.items.shape)
         limits = np.where(self.items[:, :1] == NO_ITEM, self.values[:, :1], np.inf)  # a radius still holds
         values, items = np.where(is_out, limits, self.values), np.where(is_out, NO_ITEM, self.items)
         descending = np.lexsort((items, values))[:, ::-1]

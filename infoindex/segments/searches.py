@@ -160,10 +160,11 @@ def _search_segments(measure: Measure, rows: Rows, routes: Routes, best: TopK) -
         if verdicts is not None:
             doubts.append((search, segment.exhaustive, queries, stored, verdicts, signals[:, NEAREST]))
     for search, exhaustive, queries, stored, verdicts, nearest in doubts:
-        # A query may be unlike one segment only because its neighbours are in another.
-        with np.errstate(all="ignore"):
-            worst = sum_behind(measure, best.values[:, 0]) - queries.unseen
-        verdicts[nearest > _COULD_MATTER * worst] = ORDINARY
+        # A query may be unlike one segment only because its neighbours are in another, or beyond its radius.
+        if len(routes) > 1 or NO_ITEM in best.items[:, 0]:
+            with np.errstate(all="ignore"):
+                worst = sum_behind(measure, best.values[:, 0]) - queries.unseen
+            verdicts[nearest > _COULD_MATTER * worst] = ORDINARY
         search.follow_up(queries, stored, best, verdicts, exhaustive.search)
 
 

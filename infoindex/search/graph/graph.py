@@ -12,7 +12,7 @@ from infoindex.codes.estimates import Codes
 from infoindex.data.rows import Rows
 from infoindex.divergences.space import Space
 from infoindex.hdf5.contents import Contents
-from infoindex.jit import Compiled, specialised
+from infoindex.jit import specialised
 from infoindex.search.graph.links import first_copies
 from infoindex.search.graph.rerank import rerank_candidates
 from infoindex.search.graph.row_hashes import NO_HASHES, NODE_BITS, hashes_of
@@ -25,18 +25,6 @@ NO_LEVELS = UpperLevels(np.empty((0, 0), np.int32), np.zeros(1, np.int64))
 _ENTRIES = 64
 _EFFORT_OF_VERSION_1 = 64  # for inserting into a graph whose file does not say
 _USUAL_K = 10  # the k that `depth` and `growth` are measured for
-
-
-def _bound_to_first_types(kernel: Any) -> Compiled:
-    """Calls a kernel that always gets the same types, without the matching of types that would slow a single query."""
-    compiled = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        compiled = compiled or specialised(kernel, *arguments)
-        return compiled(*arguments)
-
-    return call
 
 
 @dataclass(frozen=True)
@@ -132,14 +120,20 @@ class Graph:
         hashes = NO_HASHES if vectors is rows else hashes_of(rows, np.arange(len(vectors)))
         return self._walk(self.arrays, parameters, encoder, vectors, offsets, hashes, excluded, filter)
 
-    @cached_property
-    def _walk(self) -> Compiled:
-        return _bound_to_first_types(walk)
+    def _walk(self, *arguments: Any) -> Any:
+        return self._bind("_walk", walk, arguments)
 
-    @cached_property
-    def rerank(self) -> Compiled:
+    def rerank(self, *arguments: Any) -> Any:
         """`rerank_candidates` for this graph's rows."""
-        return _bound_to_first_types(rerank_candidates)
+        return self._bind("rerank", rerank_candidates, arguments)
+
+    def _bind(self, method: str, kernel: Any, arguments: tuple[Any, ...]) -> Any:
+        """Calls the kernel, and puts its machine code in the method's place.
+
+        A graph always passes the same types, and matching them at each call would slow a single query.
+        """
+        compiled = vars(self)[method] = specialised(kernel, *arguments)
+        return compiled(*arguments)
 
     def contents(self) -> Contents:
         (codes, links, entries, upper, hashes), plan = self.arrays, self.plan

@@ -76,17 +76,14 @@ class CandidateSearch(ABC):
         exact_search: Callable[[Queries, StoredRows, TopK], object],
     ) -> None:
         """Searches again for the queries whose verdict is not ORDINARY, until all are answered."""
-        left = verdicts != ORDINARY
-        for verdict, search in *self.fallbacks.items(), (None, None):
-            which = np.flatnonzero(left if search is None else verdicts == verdict)
-            if len(which):
-                some, rest = queries.take(which), best.take(which).without(stored.first, stored.rows.shape[0])
-                if search is None:
-                    exact_search(some, stored, rest)
-                elif (again := search.run(some, stored, rest).verdicts) is not None:
-                    search.follow_up(some, stored, rest, again, exact_search)
-                best.values[which], best.items[which] = rest
-                left[which] = False
+        for verdict in set(verdicts.tolist()) - {ORDINARY}:
+            which, search = (verdicts == verdict).nonzero()[0], self.fallbacks.get(verdict)
+            some, rest = queries.take(which), best.take(which).without(stored.first, stored.rows.shape[0])
+            if search is None:
+                exact_search(some, stored, rest)
+            elif (again := search.run(some, stored, rest).verdicts) is not None:
+                search.follow_up(some, stored, rest, again, exact_search)
+            best.values[which], best.items[which] = rest
 
 
 class GraphSearch(CandidateSearch):
