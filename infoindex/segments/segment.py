@@ -156,10 +156,10 @@ class Segment:
         calibration = self.calibration.grown(graph.node_count / self.graph.node_count)
         if calibration.growth < _MEASURE_AGAIN:
             return replace(segment, graph=graph, calibration=calibration)
-        return segment._with_graph(with_new_upper_levels(graph, rows, settings.seed), settings, threads)
+        return segment._with_graph(with_new_upper_levels(graph, rows, settings.seed), settings, threads, calibration)
 
-    def _with_graph(self, graph: Graph, settings: Settings, threads: int) -> "Segment":
-        return replace(self, graph=graph, calibration=calibrate(graph, self.exhaustive, settings.seed, threads))
+    def _with_graph(self, graph: Graph, settings: Settings, threads: int, old: Calibration | None = None) -> "Segment":
+        return replace(self, graph=graph, calibration=calibrate(graph, self.exhaustive, settings.seed, threads, old))
 
     def route(self, first: int, allowed: np.ndarray, count: int, k: int, accuracy: Accuracy) -> Route:
         """For k neighbours among the `count` rows that `allowed` picks."""

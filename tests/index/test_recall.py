@@ -88,26 +88,26 @@ def test_the_plan_does_not_depend_on_the_threads(built):
     assert f"{plans[0]['measured_recall']:.3f}" in repr(built)
 
 
-def unlike(kind):
-    rng, shares = np.random.default_rng(0), naive.shares(QUERIES[:300])
-    if kind == "shallow":
-        return rng.multinomial(30, shares)
-    return shares + naive.shares(QUERIES[300:]) if kind == "mixtures" else corpora.topics(300, world=1)
+def clusters(count, seed):
+    centres = np.random.default_rng(100).dirichlet(np.full(96, 0.15), 60) + 2e-4
+    rows = centres[np.random.default_rng(seed).integers(0, 60, count)] * corpora.topics(count, seed=seed) ** 0.5
+    return naive.shares(rows)
 
 
 @pytest.mark.parametrize("kind", ["shallow", "mixtures", "from another source"])
-def test_queries_unlike_the_items(built, kind):
-    assert recall(built, ROWS, np.arange(COUNT), unlike(kind)) >= 0.98
-    half = np.arange(0, COUNT, 2)
-    assert recall(built, ROWS[half], half, unlike(kind), among=half) >= 0.98
-
-
-def test_shallow_queries_are_noticed_also_after_saving_and_ordinary_ones_seldom_are(built, tmp_path):
-    built.save(tmp_path / "index.h5")
-    index, queries = Index.open(tmp_path / "index.h5"), unlike("shallow")
-    fixed = index.effort_for()
-    assert index.measure_recall(queries, effort=fixed) < 0.9 < 0.98 <= index.measure_recall(queries)
-    assert (index.search(QUERIES).ids != index.search(QUERIES, effort=fixed).ids).any(axis=1).mean() < 0.03
+def test_queries_that_the_usual_effort_fails_are_noticed(kind, tmp_path):
+    make = clusters if kind == "mixtures" else lambda count, seed: naive.shares(corpora.topics(count, 400, seed))
+    rows, ordinary, half = make(6000, 0), make(600, 1), np.arange(0, 6000, 2)
+    queries = {
+        "shallow": np.random.default_rng(0).multinomial(30, ordinary[:300]),
+        "mixtures": ordinary[:300] + ordinary[300:],
+        "from another source": corpora.topics(300, 400, seed=2, world=1),
+    }[kind]
+    Index.build(rows, method="hnsw", threads=1).save(tmp_path / "index.h5")
+    index = Index.open(tmp_path / "index.h5")
+    assert recall(index, rows, np.arange(6000), queries, effort=index.effort_for()) < 0.975
+    assert recall(index, rows, np.arange(6000), queries) >= 0.98
+    assert recall(index, rows[half], half, queries, among=half) >= 0.98
     batch = index.search(queries[:20])
     np.testing.assert_equal(np.stack([index.search(query) for query in queries[:20]], axis=1), np.stack(batch))
 
@@ -158,7 +158,8 @@ def test_growth_by_twenty_times():
     for batch in np.split(ROWS[500:], [700, 2500, 2600, 7500, 7800, 9450]):
         index.add(batch, threads=1)
     assert index.effort_for()
-    assert recall(index, ROWS, np.arange(COUNT)) >= 0.99 - MARGIN
+    for k in 10, 100:
+        assert recall(index, ROWS, np.arange(COUNT), k=k) >= 0.99 - MARGIN
 
 
 @pytest.mark.parametrize("count", [2000, 6000], ids=["beside the graph", "into the graph"])

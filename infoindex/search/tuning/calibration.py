@@ -43,6 +43,11 @@ class Calibration:
         """For the graph after it has grown by this factor."""
         return replace(self, growth=self.growth * factor)
 
+    def rows_for(self, k: int) -> list[tuple[int, int, float, float]]:
+        """The table's rows for one of KS, with the efforts that the graph needs at its present size."""
+        rows = self.table[self.table[:, 0] == k].tolist()
+        return [(k, math.ceil(effort * self.growth**_SCALING), mean, least) for _, effort, mean, least in rows]
+
     def rule_for(self, accuracy: Accuracy) -> DifficultyRule:
         """A user who gives an effort gets just that, for every query."""
         return NO_RULE if accuracy.effort else self.rule

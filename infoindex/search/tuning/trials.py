@@ -30,7 +30,8 @@ _TRUTH_BUDGET = 0.12  # of the cost of building the graph goes into the probes' 
 # The share of the probes that each k gets. A larger k costs more, and each probe tells more.
 _SHARES = dict(zip(KS, (1, 1, 1, 0.18, 0.06, 0.02, 0.01), strict=True))
 _FEWEST_FOR_ANY_K = 24
-_ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for 100 neighbours or more reads too many of the rows to be of use.
+_LARGE_K = 100
+_ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for a large k reads too many of the rows to be of use.
 _STANDARD_ERRORS = 1.6  # of margin. It can be small, since a probe's missing node makes its walk harder than a query's.
 _USUAL_RECALL = 0.99  # The difficulty rule is learnt at the effort for this recall.
 _ENOUGH = 0.9996  # A higher recall is left to exact search.
@@ -41,8 +42,13 @@ _REFERENCE_MARGIN = 4.0  # standard deviations
 _SCALE_PROBES = 32
 
 
-def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) -> Calibration:
-    """Recall is measured among distinct rows."""
+def calibrate(
+    graph: Graph, exhaustive: ExactSearch, seed: int, threads: int, earlier: Calibration | None = None
+) -> Calibration:
+    """Recall is measured among distinct rows.
+
+    A graph that has grown keeps its `earlier` rows for large k, with more effort, so that no `add` takes too long.
+    """
     nodes = graph.nodes_with(np.ones(exhaustive.rows.shape[0], bool))
     probes = np.random.default_rng([seed, 1]).permutation(np.flatnonzero(nodes))[:_MOST_PROBES]
     count, graph = graph.node_count, replace(graph, duplicates=graph.duplicates[:0])
@@ -53,9 +59,11 @@ def calibrate(graph: Graph, exhaustive: ExactSearch, seed: int, threads: int) ->
         walk_cost = costs.walk(count, graph.coder.code_bytes, graph.plan.effort)
         affordable = min(max(_FEWEST_PROBES, int(_TRUTH_BUDGET * 2 * count * walk_cost / reference.cost)), len(probes))
         first = trial = _Trial(reference, probes[:affordable], 10)
-        table = []
+        table: list[tuple[int, int, float, float]] = []
         for k, share in _SHARES.items():
-            if count > (2 * k + _EXCLUDED if k < 100 else _ROWS_PER_NEIGHBOUR * k):
+            if earlier and k >= _LARGE_K and (kept := earlier.rows_for(k)):
+                table += kept
+            elif count > (2 * k + _EXCLUDED if k < _LARGE_K else _ROWS_PER_NEIGHBOUR * k):
                 if k > trial.k:
                     some = probes[: max(_FEWEST_FOR_ANY_K, int(share * affordable))]
                     trial = _Trial(reference, some, k)
@@ -112,7 +120,7 @@ class _Reference:
             if (verdicts := scan.run(queries, stored, found).verdicts) is not None:
                 scan.follow_up(queries, stored, found, verdicts, self.exhaustive.search)
 
-        in_parallel(search, len(probes), 128 if k < 100 else 32, self.threads)
+        in_parallel(search, len(probes), 128 if k < _LARGE_K else 32, self.threads)
         return best.sorted()
 
     def _scan(self, k: int) -> CodeScan:
