@@ -8,6 +8,8 @@ codes).
 Modules in this folder import NumPy and the library inside functions, not at the top, so that `--help` is quick.
 """
 
+import atexit
+import gc
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
@@ -67,6 +69,7 @@ COMMANDS = [command for group in COMMAND_GROUPS.values() for command in group]
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command, and returns its exit code."""
     output.prepare_streams()
+    atexit.register(gc.freeze)  # Otherwise Python ends by searching all of the compiler's objects for garbage.
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -10,7 +10,7 @@ import numpy as np
 
 from infoindex.codes.quantiser import QueryCodes
 from infoindex.jit import allocating_routine, inline
-from infoindex.jit.memory import LINE
+from infoindex.jit.memory import LINE, empty
 from infoindex.jit.scalars import bits_float, f32, i32
 from infoindex.jit.vectors import (
     LANES,
@@ -63,8 +63,11 @@ class EstimateBuffer(NamedTuple):
 
 @allocating_routine
 def new_buffer(count: int) -> EstimateBuffer:
-    floats = np.zeros((2, count + LANES), np.float32)
-    return EstimateBuffer(np.empty((count + LANES) * LANES, np.int32), floats[0], floats[1])
+    size = count + LANES
+    factors, values = empty((size,), np.float32), empty((size,), np.float32)
+    for place in range(size):
+        factors[place] = values[place] = 0
+    return EstimateBuffer(empty((size * LANES,), np.int32), factors, values)
 
 
 @inline

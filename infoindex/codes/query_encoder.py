@@ -10,7 +10,7 @@ import numpy as np
 
 from infoindex.codes.quantiser import Quantiser, QueryCodes, quantise_query
 from infoindex.jit import kernel
-from infoindex.jit.memory import narrow_view
+from infoindex.jit.memory import empty, narrow_view
 from infoindex.jit.rounded import RoundedMatrix, multiply_rounded
 
 _BLOCK_ENTRIES = 2**17  # of the vectors that are worked on at a time, so that they stay in the second-level cache
@@ -35,9 +35,9 @@ def project(vectors: np.ndarray, mean: np.ndarray, matrix: RoundedMatrix) -> np.
 def encode(encoder: QueryEncoder, vectors: np.ndarray, offsets: np.ndarray) -> QueryCodes:
     """The codes of float32 vectors. Only an inner product has `offsets`."""
     count, width = vectors.shape
-    weights, terms = np.empty((count, encoder.capacity // 4), np.int32), np.empty((3, count))
+    weights, terms = empty((count, encoder.capacity // 4), np.int32), empty((3, count), np.float64)
     block = max(16, _BLOCK_ENTRIES // width)
-    roots = np.empty((min(block, count), width), np.float32)
+    roots = empty((min(block, count), width), np.float32)
     for start in range(0, count, block):
         part = vectors[start : start + block]
         if encoder.amplitude:

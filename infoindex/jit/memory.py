@@ -1,4 +1,4 @@
-"""Arrays that start on a CPU cache line, and prefetching of their rows."""
+"""Arrays that start on a CPU cache line, in Python and in kernels, and prefetching of their rows."""
 
 import math
 from typing import Any
@@ -56,6 +56,27 @@ class SpareRoom:
         whole[len(table) : count] = new
         self._latest[name] = whole[:count], whole
         return whole[:count]
+
+
+@intrinsic
+def empty(_: Any, shape: Any, dtype: Any) -> Any:
+    """`np.empty` for a kernel and a tuple of sizes. Numba's own compiles a function for each type and dimension."""
+    kind = types.Array(dtype.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sizes = [builder.extract_value(arguments[0], axis) for axis in range(kind.ndim)]
+        steps = [ir.IntType(64)(kind.dtype.bitwidth // 8)]
+        for size in reversed(sizes):
+            steps.insert(0, builder.mul(steps[0], size))
+        array, owner = (
+            context.make_array(kind)(context, builder),
+            context.nrt.meminfo_alloc_aligned(builder, steps[0], LINE),
+        )
+        data = builder.bitcast(context.nrt.meminfo_data(builder, owner), array.data.type)
+        context.populate_array(array, data=data, shape=sizes, strides=steps[1:], itemsize=steps[-1], meminfo=owner)
+        return array._getvalue()
+
+    return kind(types.UniTuple(types.int64, kind.ndim), dtype), emit
 
 
 @intrinsic

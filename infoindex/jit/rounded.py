@@ -12,7 +12,7 @@ import numpy as np
 
 from infoindex.jit import allocating_routine, inline
 from infoindex.jit.matmul import TILE_COLUMNS, TILE_ROWS, multiply_tile
-from infoindex.jit.memory import aligned, narrow_view
+from infoindex.jit.memory import aligned, empty, narrow_view
 from infoindex.jit.scalars import f32, i32
 from infoindex.jit.vectors import LANES, load, load_repeated, multiply_add, store, zeros_for
 
@@ -80,11 +80,11 @@ def _multiply_pairs(left: np.ndarray, units: np.ndarray, panels: np.ndarray, til
 @allocating_routine
 def multiply_rounded(rows: np.ndarray, centre: np.ndarray, matrix: RoundedMatrix) -> np.ndarray:
     """About (rows - centre) @ matrix. A row gets the same bits whatever batch it comes in."""
-    pairs, units = np.empty((len(rows), matrix.panels.shape[1]), np.uint32), np.empty(len(rows), np.float32)
+    pairs, units = empty((len(rows), matrix.panels.shape[1]), np.uint32), empty((len(rows),), np.float32)
     for row in range(len(rows)):
         pairs[row, -1] = 0  # an odd width fills only half of the last pair
         units[row] = _round_row(rows[row], centre, narrow_view(pairs[row], np.int16)) * matrix.unit
-    out = np.empty((len(rows), matrix.columns), np.float32)
-    tile = np.empty((TILE_ROWS, TILE_COLUMNS), np.uint32)
+    out = empty((len(rows), matrix.columns), np.float32)
+    tile = empty((TILE_ROWS, TILE_COLUMNS), np.uint32)
     _multiply_pairs(pairs, units, matrix.panels, tile, out)
     return out

@@ -4,7 +4,7 @@ import pytest
 
 from infoindex.jit import kernel, rounded, scalars, vectors
 from infoindex.jit.matmul import multiply
-from infoindex.jit.memory import aligned_zeros
+from infoindex.jit.memory import aligned_zeros, empty
 from infoindex.jit.rounded import RoundedMatrix
 
 
@@ -79,3 +79,17 @@ def test_logarithms(compiled):
 
 def test_aligned_arrays_start_on_a_cache_line():
     assert {aligned_zeros((size, 3), "f4").ctypes.data % 64 for size in range(1, 50)} == {0}
+
+
+@kernel
+def empty_table(rows, columns):
+    return empty((rows, columns, 3), np.int16)
+
+
+def test_a_kernel_allocates_as_numpy_does():
+    for rows, columns in (5, 7), (1, 0):
+        table = empty_table(rows, columns)
+        assert (table.shape, table.dtype) == ((rows, columns, 3), np.int16)
+        assert table.flags.c_contiguous and table.flags.writeable
+    with pytest.raises(MemoryError):
+        empty_table(2**30, 2**28)

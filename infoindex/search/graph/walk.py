@@ -18,7 +18,7 @@ from infoindex.codes.estimates import Codes, EstimateBuffer, estimate, new_buffe
 from infoindex.codes.quantiser import QueryCodes
 from infoindex.codes.query_encoder import QueryEncoder, encode
 from infoindex.jit import inline, kernel, routine
-from infoindex.jit.memory import prefetch_row
+from infoindex.jit.memory import empty, prefetch_row
 from infoindex.jit.scalars import f32
 from infoindex.search.graph.difficulty import TENTH, TYPICAL
 from infoindex.search.graph.keys import NO_KEY, estimate_of, insert_sorted, key_of, node_of
@@ -390,21 +390,23 @@ def walk(
     Returns each query's best keys, padded with NO_KEY; its row of signals; and the number of codes read.
     """
     if len(hashes) == 0:
-        hashes = np.empty(len(vectors), np.int64)
+        hashes = empty((len(vectors),), np.int64)
         for query in range(len(vectors)):
             hashes[query] = row_hash(vectors, query)
-    signals = np.zeros((len(vectors), 3), np.float32)
+    signals = empty((len(vectors), 3), np.float32)
+    for query in range(len(vectors)):
+        signals[query, 0] = signals[query, 1] = signals[query, 2] = 0
     queries = WalkQueries(encode(encoder, vectors, offsets), hashes, excluded, filter, signals)
-    found = np.empty((len(vectors), parameters.results), np.int64)
+    found = empty((len(vectors), parameters.results), np.int64)
     compared = max(parameters.entries, graph.upper.links.shape[1])
     count, most_fresh = min(_AT_ONCE, len(found)), parameters.beam * graph.links.shape[1]
     walks = WalkMemory(
-        np.empty((count, parameters.max_pool + 1), np.int64),
-        np.empty((count, len(graph.links) // 64 + 1), np.uint64),
-        np.empty((count, parameters.beam), np.int64),
-        np.empty(count * most_fresh + 1, np.int64),
-        np.empty((count, _LOOKED_AT + 1), np.int64),
-        np.empty(compared, np.int64),
+        empty((count, parameters.max_pool + 1), np.int64),
+        empty((count, len(graph.links) // 64 + 1), np.uint64),
+        empty((count, parameters.beam), np.int64),
+        empty((count * most_fresh + 1,), np.int64),
+        empty((count, _LOOKED_AT + 1), np.int64),
+        empty((compared,), np.int64),
         new_buffer(max(most_fresh, compared)),
     )
     for turn in range(count):
