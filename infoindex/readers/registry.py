@@ -29,7 +29,7 @@ from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces, concatenated, loaded, transposed
 from infoindex.readers.reports import counts, genes, profiles
 from infoindex.readers.source import Source
-from infoindex.readers.tables import parser, spreadsheets
+from infoindex.readers.tables import lookalikes, parser, spreadsheets
 from infoindex.support import checks
 from infoindex.support.messages import flag
 
@@ -161,4 +161,5 @@ def _recognised(source: Source, options: Options, likely: str | None) -> str:
     name = next(name for name in names if FORMATS[name].recognise(source, options))
     if name == "table":
         profiles.refuse_list_of_reads(source, options)
+        lookalikes.refuse_records(source, options)
     return name

@@ -50,6 +50,7 @@ MOTUS = "# git tag version 3.1.0 | calc_motu 3.1.0 -k mOTU -g 3"
 MOTUS_4 = tsv("#tool_version=4.0.4→value_type=counts", "mOTU→Taxonomy→x", "m1→d__B;g__Q;s__a→3", "m2→d__B;g__Q;s__b→1")
 SALMON = tsv("Name→Length→EffectiveLength→TPM→NumReads", "g1→800→650.5→400000→7", "g2→300→150.5→600000→2.5")
 HTSEQ = tsv("g1→7", "g2→2.5", "__no_feature→500", "__ambiguous→4")
+IDXSTATS = tsv("1→900→7→1", "MT→500→2→0", "*→0→0→40")
 STAR = tsv(
     "N_unmapped→9→9→9", "N_multimapping→8→8→8", "N_noFeature→5→12→6", "N_ambiguous→1→0→0", "g1→7→1→6", "g2→2→0→2"
 )
@@ -196,6 +197,13 @@ REPORTS = {
         tsv("gene_id→transcript_id(s)→length→effective_length→expected_count→TPM→FPKM")
         + tsv("g1→t1,t2→800→650→7.00→40→30", "g2→t3→300→150→2.50→60→45"),
         GENES,
+    ),
+    "idxstats": ("idxstats", IDXSTATS, (["s1"], ["1", "MT"], [[7, 2]])),
+    "idxstats, sorted": ("idxstats", tsv("*→0→0→40", "g1→900→7→1", "g2→500→2→0"), (["s1"], ["g1", "g2"], [[7, 2]])),
+    "idxstats, with a header": (
+        "idxstats",
+        tsv("contig→length→mapped→unmapped") + IDXSTATS,
+        (["s1"], ["1", "MT"], [[7, 2]]),
     ),
     "name and count": ("counts", "name,count\ng1,7\ng2,2.5\n", GENES),
     "name and count, no header": ("counts", "g1 7\ng2 2.5\n", GENES),

@@ -29,6 +29,14 @@ FEATURE_ROWS = re.compile(
 )
 # Names that genes and taxa have, and samples do not.
 FEATURE_NAME = re.compile(r"ENS[A-Z]*[GT]\d{11}|(?i:z?otu|asv)_?\d+$|[kd]__\w")
+# Some large families of human and mouse genes, and the genes that come first by name or by position.
+GENE_SYMBOL = re.compile(
+    r"(?i)M?RP[LS]\d+[AL]?|MT-(?:ND|CO|ATP)\d|HLA-[A-Z]+\d?|CD\d+[A-Z]?|LINC\d{5}|C\d+orf\d+|SLC\d+A\d+|OR\d+[A-Z]\d+"
+    r"|(?:ZNF|ZFP|TMEM|CCDC|CXCL|CCL|S100A|MS4A|NDUF[ABSV]|ABC[A-G]|ADAM|DDX|KRT|SOX|XKR)\d+|FAM\d+[A-Z]|\w{8}Rik"
+    r"|A1BG|A1CF|A2M|AAAS|ACTB|GAPDH|MALAT1|B2M|WASH7P|SAMD11|NOC2L|TSPAN6|TNMD|DPM1"
+)
+# A cell's barcode from 10x Genomics, perhaps after its sample's name. R turns the suffix -1 into .1.
+BARCODE = re.compile(r"(?:.*[_:.-])?[ACGT]{14}(?:[ACGT]{2})?(?P<suffix>[-._]\d+)?")
 # Columns that give each feature a readable label, the best first.
 LABELS = (
     re.compile(r"(?i)taxonomy|(consensus[ _]?)?lineage|taxon"),

@@ -41,6 +41,8 @@ def recognise(source: Source, options: Options) -> bool:
     if all(row.cells[1] == "0" for row in rows) and options.width != len(rows[0].cells) - 2:
         return False  # more likely a column of zeros than of names
     step = 2 if _has_pairs(rows) else 1
+    if step == 2 and all(map(_lacks_last_weight, rows)):
+        return True  # so that `parse` says what is wrong
     weights = [row.cells[1 + step :: step] for row in rows]
     sound = [abs(_total(found) - 1) < 1e-3 and not all(map(str.isdigit, found)) for found in weights]
     return 2 * sum(sound) > len(rows)
@@ -82,9 +84,16 @@ def _documents(rows: Iterator[Row], counters: list[str]) -> Iterator[Row]:
 
 def _has_pairs(rows: list[Row]) -> bool:
     """Whether most lines alternate distinct topic numbers and weights. All weights have a decimal mark or exponent."""
-    topics = [row.cells[2::2] for row in rows if len(row.cells) % 2 == 0]
+    topics = [row.cells[2::2] for row in rows]
     paired = [all(map(_WHOLE.fullmatch, found)) and len(set(found)) == len(found) for found in topics]
     return 2 * sum(paired) > len(rows) and not all(cell.isdigit() for row in rows for cell in row.cells[2:])
+
+
+def _lacks_last_weight(row: Row) -> bool:
+    """Whether the line ends with a topic, and its weights fall, and leave room for one more that is no larger."""
+    weights = [_total([cell]) for cell in row.cells[3::2]]
+    are_falling = weights == sorted(weights, reverse=True)
+    return len(row.cells) % 2 == 1 and are_falling and -1e-3 < 1 - sum(weights) < weights[-1] + 1e-3
 
 
 def _decimal(rows: list[Row]) -> str:
@@ -103,6 +112,12 @@ def _from_pairs(rows: Iterator[Row], numbers: Numbers, options: Options) -> Corp
     while batch := list(islice(rows, 500)):
         for row in batch:
             topics = row.cells[2::2]
+            if len(row.cells) % 2 and _WHOLE.fullmatch(row.cells[-1]):
+                raise InputError(
+                    f"Line {row.line:,} holds MALLET's pairs of a topic and its weight, but the last topic, "
+                    f"{row.cells[-1]}, has no weight. Give the whole file, or {flag('format', 'table')} if it is a "
+                    "plain table."
+                )
             if len(row.cells) % 2 or not all(map(_WHOLE.fullmatch, topics)) or len(set(topics)) < len(topics):
                 raise InputError(
                     f"Line {row.line:,} must hold a number, a name, and pairs of a topic and its weight, each topic "

@@ -1,4 +1,7 @@
-"""Counts of genes, transcripts and pathways: featureCounts, HTSeq, STAR, salmon, kallisto, RSEM and HUMAnN."""
+"""Counts of genes, transcripts and pathways: featureCounts, HTSeq, STAR, salmon, kallisto, RSEM and HUMAnN.
+
+`samtools idxstats`, which counts the reads of each reference sequence, is read in the same way.
+"""
 
 import re
 from dataclasses import replace
@@ -31,6 +34,15 @@ LAYOUTS = (
     ReportLayout(
         "rsem", r"(gene|transcript)_id\t[^\t]+\tlength\teffective_length", "(gene|transcript)_id", "expected_count"
     ),
+    ReportLayout("idxstats", r"[^\t]+\t[^\t]*length\tmapped[^\t]*\tunmapped[^\t]*$", ".+", "mapped.*"),
+    ReportLayout(
+        "idxstats",
+        r"[^\t]+(\t\d+){3}$",
+        "reference",
+        "mapped",
+        headings=("reference", "length", "mapped", "unmapped"),
+        closing_row=r'"?\*"?(?:[\t,; ]+"?0"?){2}[\t,; ]+"?\d',
+    ),
 )
 FORMATS = (*dict.fromkeys(layout.format for layout in LAYOUTS), "humann", "htseq")
 
@@ -56,9 +68,9 @@ def recognise(name: str, source: Source, options: Options) -> bool:
 @cached
 def _match(source: Source, options: Options) -> Match | None:
     match = layouts.find(LAYOUTS, source, options)
-    # A table of three samples has the shape of one STAR file, but a header, and three numbers of unmapped reads.
+    # A table of three samples has the shape of one STAR or idxstats file, but a header above unequal numbers.
     is_merged = match and match.layout.headings and match.titles and len(set(match.body[0].cells[1:])) > 1
-    return None if is_merged else match
+    return None if is_merged and options.format != "idxstats" else match
 
 
 def _is_humann(source: Source, options: Options) -> bool:
@@ -82,6 +94,9 @@ def parse(name: str, source: Source, options: Options) -> Pieces:
         raise layouts.not_found(options)
     if name == "humann":
         report = _community_totals(report, source, options)
+    if name == "idxstats" and "*" in report.names:
+        report = report.without([report.names.index("*")])
+        source.note("Left out the row '*', which counts the unmapped reads that have no position.")
     samples = sample_names(report.samples, report.matrix.shape[1], source)
     bookkeeping = BOOKKEEPING | _OLD_HTSEQ if name == "htseq" else BOOKKEEPING
     labels = labels_among(report.names, report.texts)

@@ -40,6 +40,8 @@ class ReportLayout(NamedTuple):
         sample: The heading of the column that says which sample each row belongs to.
         nested: Whether a taxon's count includes those of the taxa below it.
         headings: What to call the columns, if the file has no header.
+        closing_row: Matches a line near the start or the end of the file. It is the evidence for a layout whose
+            other rows could be those of any table, and is not needed if the user names the format.
     """
 
     format: str
@@ -52,6 +54,7 @@ class ReportLayout(NamedTuple):
     sample: str = ""
     nested: bool = False
     headings: Sequence[str] = ()
+    closing_row: str = ""
 
 
 class Report(NamedTuple):
@@ -98,10 +101,17 @@ def find(layouts: Iterable[ReportLayout], source: Source, options: Options) -> M
         if options.format not in (None, layout.format):
             continue
         match = (_without_header if layout.headings else _with_header)(layout, rows, lines)
+        if match and layout.closing_row and options.format is None and not _has_line(layout.closing_row, lines, source):
+            continue
         is_one_column = layout.value and not re.compile(layout.value).groups
         if match and not (is_one_column and any(_matches(layout.value, name) for name in options.skip_columns)):
             return match
     return None
+
+
+def _has_line(pattern: str, first_lines: list[str], source: Source) -> bool:
+    text = "\n".join(["", *first_lines, source.tail.decode(errors="ignore")])
+    return re.search(rf"[\r\n]{pattern}", text) is not None
 
 
 def not_found(options: Options) -> InputError:

@@ -72,6 +72,7 @@ _KAIJU_REST = re.compile(r"(?:cannot be assigned to|belong to) a (?:\(non-viral\
 _MOTUS_RANK = re.compile(r"calc_motu \S+ -k (\w+)")
 _CLADE = re.compile(r"(?:^|[|;])[kdpcofgst]__?[^|;]*$")
 _CLASSIFIED_READ = re.compile(r"C\t[^\t]*[^\d\t.][^\t]*\t(?:\d+|.*\(taxid \d+\))(?:\t|$)|U\t[^\t]+\t(?:0|unclassified)")
+_PERCENTAGE = re.compile(r"\d{1,3}[.,]\d\d?")
 _NO_SAMPLE_NAME = ("relative_abundance", "metaphlan_analysis", "metaphlan2_analysis")
 
 
@@ -116,10 +117,25 @@ def parse(source: Source, options: Options) -> Pieces:
     match = _match(source, options)
     if match is None and options.format not in (None, "metaphlan"):
         raise layouts.not_found(options)
+    if match and "direct_reads" in match.layout.headings and options.format is None:
+        _check_kraken_order(match)
     layout = match.layout if match else _metaphlan("")
     report = layouts.read_report(match, source, options) if match else layouts.read_any_table(source, options)
     parts = [_at_rank(part, layout, source, options) for part in _by_sample(report, layout, source)]
     yield replace(stacked(parts), counting=options.report_counting())
+
+
+def _check_kraken_order(match: Match) -> None:
+    """Kraken's report has no header, so only its numbers show that their columns have been moved."""
+    for row in match.body:
+        reads, direct = row.cell(1), row.cell(2)
+        is_below_direct = reads.isdecimal() and direct.isdecimal() and float(reads) < float(direct)
+        if is_below_direct or (row.cells[0].isdigit() and any(map(_PERCENTAGE.fullmatch, row.cells[1:]))):
+            raise InputError(
+                f"It looks like a Kraken report, but line {row.line:,} does not start with a percentage, the reads in "
+                "a clade, and those of them that are assigned directly. Give the file as the tool wrote it, or "
+                f"{flag('format', 'kraken')} to read the second column all the same."
+            )
 
 
 def _by_sample(report: Report, layout: ReportLayout, source: Source) -> Iterator[Report]:

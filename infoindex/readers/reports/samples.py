@@ -17,7 +17,7 @@ from infoindex.support.messages import WARNING, flag
 FIXED_NAME = re.compile(r"quant(\.genes)?\.sf|abundance\.tsv|ReadsPerGene\.out\.tab|centrifuge_report\.tsv")
 _ENDINGS = re.compile(
     r"(?i)(?<=.)(?:\.(?:txt|tsv|csv|tab|dat|out|xlsx?|ods|sf|counts?|freq|profile|results|genes|isoforms|[kb]?report2?"
-    r"|kraken2?|krakenuniq|bracken|centrifuge|kaiju|motus|htseq|featurecounts|quant)"
+    r"|kraken2?|krakenuniq|bracken|centrifuge|kaiju|motus|htseq|featurecounts|quant|idxstats?)"
     r"|[._]?ReadsPerGene|_(?:\d_)?(?:genefamilies|pathabundance|pathcoverage))+$"
 )
 _LARGE_SHARE = 1 / 3  # leaving out this much of a sample is a warning, and not just a note

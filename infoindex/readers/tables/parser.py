@@ -9,7 +9,7 @@ import numpy as np
 
 from infoindex.data.corpus import Corpus
 from infoindex.data.frames.covariates import outside_series
-from infoindex.data.frames.headings import FEATURE_NAME, FEATURE_ROWS, FRACTION, STATISTIC
+from infoindex.data.frames.headings import BARCODE, FEATURE_NAME, FEATURE_ROWS, FRACTION, GENE_SYMBOL, STATISTIC
 from infoindex.data.frames.long import Batch, pivot
 from infoindex.data.frames.totals import BOOKKEEPING, without_totals
 from infoindex.data.metadata import Metadata
@@ -19,12 +19,13 @@ from infoindex.errors import InputError
 from infoindex.readers.options import Options
 from infoindex.readers.pieces import Pieces, concatenated
 from infoindex.readers.source import Source
-from infoindex.readers.tables import cells, delimited
+from infoindex.readers.tables import cells, delimited, lookalikes
 from infoindex.readers.tables.layout import Layout, find_layout
 from infoindex.readers.tables.numbers import evident_mark
 from infoindex.support.messages import WARNING, flag, listed
 
 _NAME_JOINER = "/"  # as for the levels of a pandas MultiIndex
+_GENE_FAMILIES = 3  # among the names of the first rows, to take them for gene symbols
 
 
 class _Sums(NamedTuple):
@@ -117,6 +118,12 @@ def _warning_of_column_shares(pieces: Iterator[Corpus], source: Source) -> Itera
 
 
 def _with_items_in_rows(piece: Corpus) -> Corpus:
+    # The end of a large compressed file is not seen until it is read.
+    if piece.matrix.shape[1] == 3 and piece.ids and piece.ids[-1] == "*" and not piece.matrix[-1, :2].any():
+        raise InputError(
+            f"Its row '*' is like the last of `samtools idxstats`. If that wrote it, give {flag('format', 'idxstats')}"
+            f"; if its rows are the items, give {flag('items', 'rows')}."
+        )
     if found := BOOKKEEPING.intersection(piece.ids or ()):
         raise InputError(
             f"It has the row {min(found)!r}, so its rows seem to be features. If the columns are the items, give "
@@ -167,7 +174,9 @@ def _long_table(source: Source, options: Options, layout: Layout) -> Corpus:
 def _check_that_rows_are_items(layout: Layout, source: Source, options: Options) -> None:
     """Looks at the headings and the first names for signs that each row is a taxon or a gene."""
     headings, rows = layout.features, cells.sample(source, options).rows
-    firsts = [row.cells[0] for row in rows if row.line >= layout.start]
+    body = [row for row in rows if row.line >= layout.start]
+    lookalikes.refuse_reordered_report(layout.headings or (), body)
+    firsts = [row.cells[0] for row in body]
     may_be_names = len(set(firsts)) == len(firsts) >= 10 and all(map(str.isdigit, firsts))
     if layout.width == len(layout.values) == 2 and may_be_names and options.names is None:
         source.note(
@@ -185,11 +194,28 @@ def _check_that_rows_are_items(layout: Layout, source: Source, options: Options)
             f"give {flag('items', 'rows')}."
         )
     name = rows[-1].cell(layout.labels[0])
-    if FEATURE_ROWS.fullmatch(layout.name(layout.labels[0])) or FEATURE_NAME.match(name):
+    if (
+        FEATURE_ROWS.fullmatch(layout.name(layout.labels[0]))
+        or FEATURE_NAME.match(name)
+        or _has_genes_in_rows([row.cell(layout.labels[0]) for row in body], headings)
+    ):
         source.note(
             f"{WARNING}Each row, such as {name[:60]!r}, is read as an item. If the columns are the items, as samples "
             f"usually are, give {flag('items', 'columns')}; if not, {flag('items', 'rows')} silences this."
         )
+
+
+def _has_genes_in_rows(names: list[str], headings: list[str]) -> bool:
+    """Whether the rows are named by gene symbols, or the columns by the barcodes of cells.
+
+    Samples may be called CD1 and CD2, so symbols count only if they come from several families. A barcode without
+    its suffix could be a k-mer, so it counts only beside a gene symbol.
+    """
+    families = {symbol[0][:2].upper() for symbol in map(GENE_SYMBOL.fullmatch, names) if symbol}
+    barcodes = [BARCODE.fullmatch(heading) for heading in headings[:20]]
+    if all(barcodes) and (families or all(barcode and barcode["suffix"] for barcode in barcodes)):
+        return True
+    return len(families) >= _GENE_FAMILIES
 
 
 def _single_feature(other_axis: str) -> InputError:
