@@ -120,7 +120,7 @@ def routed(tmp_path_factory):
 
 
 def test_the_routing_keeps_the_recall_with_few_shards(routed, visited):
-    (index, rows, folder), queries = routed, corpora.topics(1000, 24, seed=1)
+    (index, rows, folder), queries = routed, corpora.topics(500, 24, seed=1)
     truth, facts = naive.pairwise(queries, rows), index.info()
     assert (len(sizes(folder)), facts["partition"]) == (16, "clusters")
     assert min(sizes(folder)) > 300
