@@ -16,6 +16,8 @@ from infoindex.support import checks
 # and memory on its zeros. Between these two densities neither layout clearly wins, so rows stay as they were given.
 _SPARSE_BELOW = 1 / 16
 _DENSE_FROM = 1 / 4  # from this density on, dense rows take at most twice the memory of sparse ones
+# Narrower rows stay dense, which makes a single query quicker, unless they are so few that posting lists beat a graph.
+_WIDE, _FEW_ROWS = 256, 5000
 _SMALL_TABLE = 2**24  # a table with this many entries takes 64 MB when dense, which is affordable at any density
 
 
@@ -32,7 +34,8 @@ def in_best_layout(rows: Rows, space: Space, settings: Settings) -> Rows:
     if count < SMALLEST_GRAPH:
         return rows
     if dense:
-        return to_sparse(rows) if density < _SPARSE_BELOW and width >= 256 and not settings.wants_graph else rows
+        gains = density < _SPARSE_BELOW and (width >= _WIDE or count < _FEW_ROWS)
+        return to_sparse(rows) if gains and not settings.wants_graph else rows
     return to_dense(rows) if density >= _DENSE_FROM else rows
 
 
