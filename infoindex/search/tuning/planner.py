@@ -27,14 +27,14 @@ from infoindex.support import progress
 
 SMALLEST_GRAPH = 2000  # rows. Below this, exact search takes microseconds and needs no building.
 # Probes are rows whose true neighbours are looked up. Where exact search is slow, they are as few as the budget allows.
-_PROBES, _FEWEST_PROBES, _PROBE_BUDGET = 96, 32, 300_000_000
+_PROBES, _FEWEST_PROBES, _PROBE_BUDGET = 96, 32, 150_000_000
 _FIRST_ROUND, _FINALISTS, _CLOSE = 24, 3, 1.2  # All codes get a few probes. The best few, if they are close, get all.
 _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2**21, (2048, 8192)  # of the sample that projections are fitted to
 _MIGHT_WIN = 1.5  # A graph is built if it is predicted to cost at most so many times as much as exact search.
 # Narrow rows get the lower degree, or their links would dwarf them. So do long codes, which are slow to visit.
 _DEGREE, _LEAST_DEGREE = 48, 32
 # The effort of an insertion is this over the growth, within the limits. Flat neighbourhoods need more.
-_INSERTION, _LEAST_EFFORT, _MOST_EFFORT = 4.4, 36, 96
+_INSERTION, _LEAST_EFFORT, _MOST_EFFORT = 3.9, 36, 96
 
 
 class _Result(NamedTuple):

@@ -39,6 +39,7 @@ _EXCLUDED, _USUALLY_EXCLUDED = 10, 2  # nodes for each probe: at most, and as ma
 _NEAR_DUPLICATE = 1e-3  # of the distance to the farthest neighbour that was looked up
 _LADDER_BUDGET = 1.5  # times the cost of searching exactly. A graph that needs more to measure is of little use.
 _REFERENCE_MARGIN = 4.0  # standard deviations
+_CLEARLY_CHEAPER = 1.3
 _SCALE_PROBES = 32
 
 
@@ -91,7 +92,7 @@ def estimate_scale(graph: Graph, exhaustive: ExactSearch) -> float:
 class _Reference:
     """Finds the true neighbours among the distinct rows.
 
-    If it is far cheaper than exact search, it scans all the graph's codes, and re-ranks by a margin so wide that its
+    If it is clearly cheaper than exact search, it scans all the graph's codes, and re-ranks by a margin so wide that its
     own misses are too few to matter. A probe whose candidates do not reach that margin is searched exactly.
     """
 
@@ -100,10 +101,10 @@ class _Reference:
     ) -> None:
         self.graph, self.exhaustive, self.threads = graph, exhaustive, threads
         self.nodes, self.mask = np.flatnonzero(nodes), EVERY_ROW if nodes.all() else nodes
-        self._exact_cost = exhaustive.nearest(probes[:16], 10, threads, self.mask)[1]
+        self._exact_cost = exhaustive.nearest(probes[:32], 10, threads, self.mask)[1]
         scan_cost = costs.code_scan(len(self.nodes), graph.coder.projection.dim, self._scan(20).results)
         scan_cost += costs.evaluations(exhaustive.rows, self._scan(20).results / 2)
-        self.scans = 2 * scan_cost < self._exact_cost
+        self.scans = _CLEARLY_CHEAPER * scan_cost < self._exact_cost
         self.cost = scan_cost if self.scans else self._exact_cost
 
     def exact_cost(self, k: int) -> float:
