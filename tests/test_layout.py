@@ -7,7 +7,7 @@ from pathlib import Path
 import grimp
 
 FOLDERS = [path.parent for path in (Path(__file__).parents[1] / "infoindex").rglob("__init__.py")]
-MAX_MODULES = 16  # The aim is about a dozen.
+MAX_MODULES = 14  # The aim is about a dozen.
 
 
 def test_no_modules_import_each_other_in_a_circle():

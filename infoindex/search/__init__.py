@@ -1,1 +1,4 @@
-"""Finds the nearest rows of one table: `graph` approximately, `exact` exactly, and `tuning` chooses between them."""
+"""Finds the nearest rows of one table: `graph` approximately, and `exact` or `small` exactly.
+
+`building` makes a graph, and `tuning` decides whether to and measures its recall.
+"""

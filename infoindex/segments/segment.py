@@ -14,8 +14,8 @@ from infoindex.divergences.exact import queries_for
 from infoindex.divergences.space import Space
 from infoindex.hdf5.contents import Contents
 from infoindex.jit.memory import SpareRoom
+from infoindex.search.building.build import build_graph, grow_graph, shrink_graph, with_new_upper_levels
 from infoindex.search.exact.exact_search import ExactSearch
-from infoindex.search.graph.build import build_graph, grow_graph, shrink_graph, with_new_upper_levels
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.search import CandidateSearch, GraphSearch, RadiusSearch
 from infoindex.search.settings import Accuracy, Settings

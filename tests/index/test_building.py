@@ -7,7 +7,7 @@ import pytest
 
 from infoindex import Index
 from infoindex.codes.quantiser import ONE_BIT, TWO_BITS
-from infoindex.search.graph import build
+from infoindex.search.building import build
 from infoindex.search.tuning import code_choices, planner
 
 ROWS, QUERIES = corpora.topics(6000), corpora.topics(200, seed=1)

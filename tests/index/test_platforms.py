@@ -13,7 +13,7 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 from infoindex import Index
-from infoindex.search.graph import hnsw
+from infoindex.search.building import hnsw
 
 HASWELL = ("sse2", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "bmi", "bmi2")
 # Compiling takes most of the time, so one process stands for both checked bounds and an unknown CPU.

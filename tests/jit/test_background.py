@@ -8,7 +8,7 @@ import pytest
 from infoindex import Index
 from infoindex.jit import compiler
 from infoindex.jit.lazy import Kernel
-from infoindex.search.graph import build
+from infoindex.search.building import build
 
 
 @pytest.mark.parametrize(("table", "divergence"), [(corpora.topics(1003, 37), "kl"), (corpora.words(1003, 301), "js")])

@@ -1,1 +1,1 @@
-"""The HNSW graph: building it, walking it on codes, and re-ranking the candidates that a walk finds."""
+"""The HNSW graph: walking it on codes, and re-ranking the candidates that a walk finds."""

@@ -16,7 +16,8 @@ from infoindex.jit import specialised
 from infoindex.search.graph.links import first_copies
 from infoindex.search.graph.rerank import rerank_candidates
 from infoindex.search.graph.row_hashes import NO_HASHES, NODE_BITS, hashes_of
-from infoindex.search.graph.walk import GraphArrays, UpperLevels, WalkFilter, WalkParameters, walk
+from infoindex.search.graph.walk import walk
+from infoindex.search.graph.walk_inputs import GraphArrays, UpperLevels, WalkFilter, WalkParameters
 from infoindex.search.settings import MAX_BUILD_EFFORT, MAX_DEGREE
 
 NOTHING_EXCLUDED = np.empty((0, 0), np.int64)

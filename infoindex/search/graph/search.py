@@ -13,7 +13,7 @@ from infoindex.search.graph.code_scan import scan_codes
 from infoindex.search.graph.difficulty import HARD, NO_RULE, ORDINARY, TOO_FEW, DifficultyRule
 from infoindex.search.graph.graph import NO_FILTER, NOTHING_EXCLUDED, Graph
 from infoindex.search.graph.rerank import Stopping
-from infoindex.search.graph.walk import WalkFilter, WalkParameters
+from infoindex.search.graph.walk_inputs import WalkFilter, WalkParameters
 from infoindex.search.top_k import StoredRows, TopK
 
 # A hard query walks again with so many times the effort, and at the end looks at so many entries for each unit of it.

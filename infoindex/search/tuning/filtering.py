@@ -13,7 +13,7 @@ from infoindex.search import costs
 from infoindex.search.graph.difficulty import HARD, TOO_FEW
 from infoindex.search.graph.graph import Graph
 from infoindex.search.graph.search import CandidateSearch, CodeScan, GraphSearch
-from infoindex.search.graph.walk import WalkFilter
+from infoindex.search.graph.walk_inputs import WalkFilter
 from infoindex.search.settings import Accuracy
 from infoindex.search.tuning.calibration import Calibration
 

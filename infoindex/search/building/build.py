@@ -24,13 +24,14 @@ from infoindex.embedding.projections import fit_projection
 from infoindex.jit import compile_in_background
 from infoindex.jit.memory import LINE, SpareRoom, aligned
 from infoindex.jit.threads import in_parallel, side_by_side
-from infoindex.search.graph import later_kernels, row_hashes
+from infoindex.search.building import later_kernels
+from infoindex.search.building.hnsw import link_upper_levels
+from infoindex.search.building.prune import Pruner, link_in, link_out
+from infoindex.search.graph import row_hashes
 from infoindex.search.graph.graph import NO_LEVELS, Graph, Plan
-from infoindex.search.graph.hnsw import link_upper_levels
 from infoindex.search.graph.keys import NO_KEY
 from infoindex.search.graph.links import carry_over, chain_duplicates, first_copies, link_from_nearest, with_more_nodes
-from infoindex.search.graph.prune import Pruner, link_in, link_out
-from infoindex.search.graph.walk import GraphArrays, UpperLevels
+from infoindex.search.graph.walk_inputs import GraphArrays, UpperLevels
 from infoindex.support import progress
 
 _UPPER_SHARE = 1 / 32  # of the nodes are on the upper levels. hnswlib takes several times as long for each as we do.

@@ -10,10 +10,10 @@ from infoindex.data.rows import Rows, take
 from infoindex.divergences.exact import Queries
 from infoindex.divergences.sums import Measure
 from infoindex.jit.lazy import Kernel
+from infoindex.search.building.prune import Pruner, link_in, link_out
 from infoindex.search.graph.code_scan import scan_nodes, scan_tiles
 from infoindex.search.graph.difficulty import NO_RULE
 from infoindex.search.graph.links import NO_DUPLICATES, link_from_nearest
-from infoindex.search.graph.prune import Pruner, link_in, link_out
 from infoindex.search.graph.rerank import Stopping, rerank_candidates
 from infoindex.search.top_k import EVERY_ROW, StoredRows, TopK
 

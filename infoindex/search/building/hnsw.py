@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from infoindex.jit.memory import aligned
-from infoindex.search.graph.walk import UpperLevels
+from infoindex.search.graph.walk_inputs import UpperLevels
 
 M = 16  # links of a node on the higher levels, each of which holds one in M of the nodes below it
 _EF_CONSTRUCTION = 32  # the upper levels need only lead a walk to the right region, so more does not speed queries up
