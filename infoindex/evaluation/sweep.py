@@ -49,7 +49,8 @@ class Report:
     results: list[Result] = field(default_factory=list)
 
 
-class _BuiltIndex(NamedTuple):
+@dataclass(frozen=True)
+class _BuiltIndex:
     index: Index
     label: str
     seconds: float

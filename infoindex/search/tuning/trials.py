@@ -92,8 +92,8 @@ def estimate_scale(graph: Graph, exhaustive: ExactSearch) -> float:
 class _Reference:
     """Finds the true neighbours among the distinct rows.
 
-    If it is clearly cheaper than exact search, it scans all the graph's codes, and re-ranks by a margin so wide that its
-    own misses are too few to matter. A probe whose candidates do not reach that margin is searched exactly.
+    If it is clearly cheaper than exact search, it scans all the graph's codes, and re-ranks by a margin so wide that
+    its own misses are too few to matter. A probe whose candidates do not reach that margin is searched exactly.
     """
 
     def __init__(
