@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import console, timing, truth
+from benchmarks.peers.roots import Hnswlib
 from benchmarks.timing import K
 from benchmarks.workload import DENSE_CORPORA, Workload
 from infoindex import Index
@@ -64,6 +65,8 @@ def against_hnswlib(workload: Workload) -> Figures:
     bare.init_index(workload.size, M=16, ef_construction=200)
     before = build_cost(workload)
     theirs = timing.seconds(partial(bare.add_items, np.sqrt(workload.rows), num_threads=1))
+    peer = Hnswlib(workload, "js")
+    workload.file(peer.label(peer.builds()[0]), lambda path: bare.save_index(str(path)))  # the other benchmarks use it
     ours = (before.seconds + build_cost(workload).seconds) / 2
     return {
         "build, s": f"{ours:.1f}",

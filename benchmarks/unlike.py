@@ -1,11 +1,11 @@
 """The recall of the default search for queries that are unlike the items, and what they cost."""
 
-from functools import partial
+import time
 
 import numpy as np
 
 import infoindex
-from benchmarks import console, timing
+from benchmarks import console
 from benchmarks.timing import K
 from benchmarks.workload import DENSE_CORPORA, Workload
 
@@ -29,21 +29,24 @@ def kinds(rows: np.ndarray) -> dict[str, np.ndarray]:
 
 def measure(index: infoindex.Index, workload: Workload) -> dict[str, str]:
     """Exact search is the reference here, because no bound makes brute force affordable for such queries."""
-    queries = kinds(workload.queries.rows)
-    recalls = {kind: index.measure_recall(rows, K) for kind, rows in queries.items()}
-    calls = {kind: partial(index.search, rows, K, threads=1) for kind, rows in queries.items()}
-    seconds = timing.durations(calls, rounds=3)
-    return {kind: f"{recalls[kind]:.3f} ({seconds[kind] / seconds['ordinary']:.1f}×)" for kind in queries}
+    queries, recalls, seconds = kinds(workload.queries.rows), {}, {}
+    for kind, rows in queries.items():
+        tenth = index.search(rows, K, exact=True).divergences[:, -1:]
+        index.search(workload.queries.others, K)  # brings the graph back into the cache
+        start = time.process_time()
+        found = index.search(rows, K, threads=1).divergences
+        seconds[kind], recalls[kind] = time.process_time() - start, (found <= tenth).mean()
+    return {kind: f"{recalls[kind]:.3f} ({seconds[kind] / seconds['ordinary']:,.0f}×)" for kind in queries}
 
 
 def main() -> None:
     arguments = console.parser("unlike", __doc__, DENSE_CORPORA).parse_args()
-    rows = []
+    columns = {}
     for corpus in arguments.corpora:
         workload = Workload(corpus, arguments.rows)
-        index = infoindex.Index.open(workload.index_file(rebuild=arguments.rebuild))
-        rows.append({"corpus": corpus} | measure(index, workload))
-    console.show(f"Recall@{K} of {COUNT} queries of each kind, and their time over that of ordinary ones.", rows)
+        columns[corpus] = measure(infoindex.Index.open(workload.index_file(rebuild=arguments.rebuild)), workload)
+    rows = console.by_measure(columns)
+    console.show(f"Recall@{K} of {COUNT} queries of each kind, and their CPU time over that of ordinary ones.", rows)
 
 
 if __name__ == "__main__":

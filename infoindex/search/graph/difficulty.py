@@ -24,8 +24,8 @@ NEAREST, TENTH, TYPICAL = range(3)  # the columns of a table of signals
 # Verdicts. They are negative so that they can stand in for a key.
 ORDINARY, HARD, UNLIKE, TOO_FEW = 0, -1, -2, -3
 
-# `python -m benchmarks.unlike` sets the next four. An ordinary query that counts as hard costs five times as much.
-_FIXED_SHARE = 0.005  # of ordinary queries are hard by each of the first three scores
+# `python -m benchmarks.unlike` sets the next four. An ordinary query that counts as hard costs eight times as much.
+_FIXED_SHARE = 0.0035  # of ordinary queries are hard by each of the first three scores
 _MIXTURE_SHARES = (0.004, 0.008, 0.012, 0.02, 0.03, 0.045, 0.06)  # by the last score. The least that will do is taken:
 _MIXTURE_LOSS = 0.008  # mixtures that go unnoticed may lose so much recall.
 _BEYOND = 2.5  # UNLIKE begins so many tail lengths above the items' highest score

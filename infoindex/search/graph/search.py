@@ -17,7 +17,7 @@ from infoindex.search.graph.walk_inputs import WalkFilter, WalkParameters
 from infoindex.search.top_k import StoredRows, TopK
 
 # A hard query walks again with so many times the effort, and at the end looks at so many entries for each unit of it.
-_MORE_EFFORT, _LAST_LOOK = 3, 50
+_MORE_EFFORT, _LAST_LOOK, _LONGEST_LOOK = 3, 50, 5000
 _WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
 _LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
 # A walk within a radius takes it to be this much wider, and expands this share of its effort however far beyond it is.
@@ -122,7 +122,7 @@ class GraphSearch(CandidateSearch):
             results=results,
             min_pool=max(results, usual.min_pool),
             max_pool=min(2 * max(results, usual.max_pool), size),
-            last_look=min(_LAST_LOOK * effort, len(graph.arrays.entries)),
+            last_look=min(_LAST_LOOK * effort, _LONGEST_LOOK, len(graph.arrays.entries)),
         )
         return cls(graph, parameters, Stopping(_WIDE_MARGIN, True))
 
