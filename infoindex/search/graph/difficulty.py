@@ -27,7 +27,7 @@ ORDINARY, HARD, UNLIKE, TOO_FEW = 0, -1, -2, -3
 # `python -m benchmarks.unlike` sets the next four. An ordinary query that counts as hard costs eight times as much.
 _FIXED_SHARE = 0.0035  # of ordinary queries are hard by each of the first three scores
 _MIXTURE_SHARES = (0.004, 0.008, 0.012, 0.02, 0.03, 0.045, 0.06)  # by the last score. The least that will do is taken:
-_MIXTURE_LOSS = 0.008  # mixtures that go unnoticed may lose so much recall.
+_MIXTURE_LOSS = 0.009  # mixtures that go unnoticed may lose so much recall, a standard error included.
 _BEYOND = 2.5  # UNLIKE begins so many tail lengths above the items' highest score
 _TAIL = 0.01  # The tail length is the mean excess in this top share of the scores.
 _FLOOR = 0.3  # of a signal's mean is added before the logarithm, so that near duplicates do not dominate the fit
@@ -43,15 +43,19 @@ class DifficultyRule(NamedTuple):
     scores: np.ndarray
 
     @classmethod
-    def fit(cls, ordinary: np.ndarray, mixtures: np.ndarray, losses: np.ndarray) -> "DifficultyRule":
-        """Learns from two tables of signals, and from the recall that an ordinary search loses on each mixture."""
-        usable = [np.isfinite(each).all(axis=1) & (each[:, TYPICAL] > 0) for each in (ordinary, mixtures)]
-        ordinary, mixtures, losses = ordinary[usable[0]], mixtures[usable[1]], losses[usable[1]]
-        if len(ordinary) < _FEWEST or len(mixtures) < _FEWEST // 8:
+    def fit(cls, ordinary: np.ndarray, kinds: list[tuple[np.ndarray, np.ndarray]]) -> "DifficultyRule":
+        """Learns from the signals of ordinary queries, and of some kinds of mixture.
+
+        Each kind has its table of signals, and the recall that an ordinary search loses on each mixture.
+        """
+        ordinary = ordinary[_is_usable(ordinary)]
+        kinds = [(signals[_is_usable(signals)], losses[_is_usable(signals)]) for signals, losses in kinds]
+        if len(ordinary) < _FEWEST or min(len(losses) for _, losses in kinds) < _FEWEST // 8:
             return NO_RULE
         floors = _FLOOR * ordinary.mean(axis=0, dtype=np.float64) + _SMALLEST
         floors[TYPICAL] = floors[TENTH]
-        ordinary, mixtures = np.log(ordinary + floors), np.log(mixtures + floors)
+        ordinary, kinds = np.log(ordinary + floors), [(np.log(signals + floors), losses) for signals, losses in kinds]
+        mixtures = np.vstack([signals for signals, _ in kinds])
         scatter = np.cov(ordinary.T) + np.cov(mixtures.T) + 1e-9 * np.eye(3)
         discriminant = np.linalg.solve(scatter, mixtures.mean(axis=0) - ordinary.mean(axis=0))
         weights = np.array([[1, 0, -1], [0, 1, -1], [1, -1, 0], discriminant])
@@ -59,7 +63,8 @@ class DifficultyRule(NamedTuple):
         hard = np.quantile(scores, 1 - _FIXED_SHARE, axis=0) + _TIES
         for share in _MIXTURE_SHARES:
             hard[-1] = np.quantile(scores[:, -1], 1 - share) + _TIES
-            if np.mean(losses * (mixtures @ weights.T <= hard).all(axis=1)) <= _MIXTURE_LOSS:
+            unnoticed = (losses * (signals @ weights.T <= hard).all(axis=1) for signals, losses in kinds)
+            if max(each.mean() + each.std() / math.sqrt(len(each)) for each in unnoticed) <= _MIXTURE_LOSS:
                 break
         tail_length = (scores - np.quantile(scores, 1 - _TAIL, axis=0)).clip(0).mean(axis=0) / _TAIL + _TIES
         unlike = scores.max(axis=0) + _BEYOND * tail_length
@@ -78,6 +83,10 @@ class DifficultyRule(NamedTuple):
 
 
 NO_RULE = DifficultyRule(0.0, 0.0, np.empty((0, 5)))
+
+
+def _is_usable(signals: np.ndarray) -> np.ndarray:
+    return np.isfinite(signals).all(axis=1) & (signals[:, TYPICAL] > 0)
 
 
 @inline

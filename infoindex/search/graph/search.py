@@ -18,6 +18,7 @@ from infoindex.search.top_k import StoredRows, TopK
 
 # A hard query walks again with so many times the effort, and at the end looks at so many entries for each unit of it.
 _MORE_EFFORT, _LAST_LOOK, _LONGEST_LOOK = 3, 50, 5000
+_THOROUGH_BEAM = 3  # Such a walk expands most of what it admits anyway, and often has no other walk to take turns with.
 _WIDE_MARGIN = 3.3  # standard deviations, for the searches that may get any query
 _LONGER_SCAN = 8  # times as many candidates, for a query that has used up its first list
 # A walk within a radius takes it to be this much wider, and expands this share of its effort however far beyond it is.
@@ -119,6 +120,7 @@ class GraphSearch(CandidateSearch):
         effort, size = _MORE_EFFORT * max(effort, k), len(graph.arrays.links)
         usual, results = graph.walk_parameters(k, effort), min(2 * _MORE_EFFORT * graph.depth_for(k), size)
         parameters = usual._replace(
+            beam=max(usual.beam, _THOROUGH_BEAM),
             results=results,
             min_pool=max(results, usual.min_pool),
             max_pool=min(2 * max(results, usual.max_pool), size),

@@ -1,4 +1,4 @@
-"""Learns a graph's `DifficultyRule`, from what a search sees of stored rows and of even mixtures of two of them.
+"""Learns a graph's `DifficultyRule`, from what a search sees of stored rows and of mixtures of two of them.
 
 A mixture is near two parts of the graph, and a walk often stays in one. That makes mixtures the hardest queries to
 tell from ordinary ones, and so they decide how many queries have to count as hard.
@@ -17,7 +17,8 @@ from infoindex.search.tuning.calibration import recalls
 
 _K = 10
 _BLOCK = 64
-_ORDINARY_PER_MIXTURE = 5
+_ORDINARY_PER_MIXTURE = 5  # of each kind
+_WEIGHTS = (0.5, 0.75)  # of the first row, in each kind of mixture
 
 
 def learn_rule(
@@ -35,19 +36,21 @@ def learn_rule(
         )
         return np.concatenate(signals), best.sorted().values
 
-    count = len(excluded) // _ORDINARY_PER_MIXTURE
-    left, right = slice(count), slice(count, 2 * count)
-    mixtures = probes.take(left)._replace(rows=_mean_of(take(probes.rows, left), take(probes.rows, right)))
-    parents, usual = np.hstack((excluded[left], excluded[right])), GraphSearch.at_effort(graph, _K, effort)
-    signals, found = run(usual, mixtures, parents, _K)
-    losses = 1 - recalls(found, run(GraphSearch.thorough(graph, _K, effort), mixtures, parents, _K)[1])
-    return DifficultyRule.fit(run(usual, probes, excluded, 1)[0], signals, losses)
+    usual, thorough = GraphSearch.at_effort(graph, _K, effort), GraphSearch.thorough(graph, _K, effort)
+    count, kinds = len(excluded) // _ORDINARY_PER_MIXTURE, []
+    for number, weight in enumerate(_WEIGHTS):
+        left, right = (slice(place * count, (place + 1) * count) for place in (2 * number, 2 * number + 1))
+        mixtures = probes.take(left)._replace(rows=_mixed(take(probes.rows, left), take(probes.rows, right), weight))
+        parents = np.hstack((excluded[left], excluded[right]))
+        signals, found = run(usual, mixtures, parents, _K)
+        kinds.append((signals, 1 - recalls(found, run(thorough, mixtures, parents, _K)[1])))
+    return DifficultyRule.fit(run(usual, probes, excluded, 1)[0], kinds)
 
 
-def _mean_of(left: Rows, right: Rows) -> Rows:
+def _mixed(left: Rows, right: Rows, weight: float) -> Rows:
     if isinstance(left, np.ndarray):
-        return (left + to_dense(right)) / 2
-    mean = (left.to_scipy() + to_sparse(right).to_scipy()) / 2
+        return weight * left + (1 - weight) * to_dense(right)
+    mean = weight * left.to_scipy() + (1 - weight) * to_sparse(right).to_scipy()
     return left._replace(
         starts=mean.indptr.astype(np.int64), columns=mean.indices.astype(np.int32), values=mean.data.astype(left.dtype)
     )
