@@ -27,5 +27,7 @@ def test_the_examples_have_the_types_of_the_real_calls(table, divergence, monkey
     index = Index.build(table, divergence, projection="pca", dim=64, threads=2)
     for count in 1, 40:
         index.search(table[:count], among=np.arange(1003) % 4 == 0, effort=200, threads=1)
-    assert len(foreseen) == 6
+    index.search(table[:1], exact=True)
+    index.search(table[:1], among=[1, 2], exact=True)
+    assert len(foreseen) == 7 + isinstance(table, np.ndarray)
     assert not foreseen - made

@@ -143,7 +143,7 @@ def _scan_tiles(
 
 
 @lean_kernel
-def _scan_rows(tests: Tests, items: ItemCodes, queries: QueryCodes, shortlist: Shortlist) -> None:
+def scan_rows(tests: Tests, items: ItemCodes, queries: QueryCodes, shortlist: Shortlist) -> None:
     """Scans for one query after another."""
     for query in range(len(queries.units)):
         _update_test(tests, items, queries, shortlist, query)
@@ -205,7 +205,7 @@ class Scan:
         tests.product_weights[:count], tests.limits[count:] = -query_codes.units, -np.inf
         shortlist = Shortlist.empty(queries, stored, best, count)
         if count < _FEW_QUERIES:
-            _scan_rows(tests, self.item_codes, query_codes, shortlist)
+            scan_rows(tests, self.item_codes, query_codes, shortlist)
         else:
             panels = panels_of(query_codes.weights[:, :words])
             _scan_tiles(
