@@ -20,6 +20,7 @@ nav:
       - matrices.md
       - shards.md
       - streams.md
+      - first-run.md
   - Reference:
       - api.md
       - promises.md
