@@ -32,7 +32,9 @@ _SHARES = dict(zip(KS, (1, 1, 1, 0.18, 0.06, 0.02, 0.01), strict=True))
 _FEWEST_FOR_ANY_K = 24
 _LARGE_K = 100
 _ROWS_PER_NEIGHBOUR = 20  # With fewer, a walk for a large k reads too many of the rows to be of use.
-_STANDARD_ERRORS = 1.6  # of margin. It can be small, since a probe's missing node makes its walk harder than a query's.
+# The margin, in standard errors, at two recalls and in between. Near 1 a wide margin costs much effort, and is less
+# needed: the error is small there, and a probe's missing node makes its walk a little harder than a query's.
+_MARGIN_RECALLS, _STANDARD_ERRORS = (0.96, 0.98), (2.5, 1.6)
 _USUAL_RECALL = 0.99  # The difficulty rule is learnt at the effort for this recall.
 _ENOUGH = 0.9996  # A higher recall is left to exact search.
 _EXCLUDED, _USUALLY_EXCLUDED = 10, 2  # nodes for each probe: at most, and as many as are looked for at first
@@ -165,7 +167,8 @@ class _Trial:
                 break
             budget -= spent[which].sum()
             mean = scores.mean()
-            margin = _STANDARD_ERRORS * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
+            errors = np.interp(mean, _MARGIN_RECALLS, _STANDARD_ERRORS)
+            margin = errors * scores.std() / math.sqrt(count) + 1 / (count * math.sqrt(k))
             steps.append((k, effort, mean, max(0, mean - margin)))
             if mean >= _ENOUGH:
                 break
