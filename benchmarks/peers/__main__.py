@@ -6,9 +6,9 @@ from pathlib import Path
 from benchmarks import console, truth
 from benchmarks.peers import plots, report
 from benchmarks.peers.comparison import OURS, PEERS, Options, Result, compare, prepare
-from benchmarks.workload import MAIN_CORPORA, Workload
+from benchmarks.workload import DENSE_CORPORA, Workload
 
-CORPORA = (*MAIN_CORPORA, "topics16", "kmer4096", "words")
+CORPORA = (*DENSE_CORPORA, "topics16", "words")
 BEYOND_JS = {"topics128": ("chi2", "hellinger", "kl"), "kmer256": ("chi2", "hellinger")}
 
 
@@ -29,7 +29,7 @@ def save(results: list[Result], folder: Path) -> None:
     (folder / "results.json").write_text(report.as_json(results))
     (folder / "results.md").write_text(f"{report.speed_table(results)}\n{report.settings_table(results)}", "utf-8")
     plots.plot(results, folder / "all.png")
-    if main_results := [result for result in results if result.corpus in MAIN_CORPORA and result.divergence == "js"]:
+    if main_results := [result for result in results if result.corpus in DENSE_CORPORA and result.divergence == "js"]:
         plots.plot(main_results, folder / "overview.png")
 
 

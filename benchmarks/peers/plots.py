@@ -13,7 +13,7 @@ from benchmarks.peers.comparison import OUR_DEFAULT, OURS, Result
 from benchmarks.peers.report import cases
 from benchmarks.timing import TARGET, K
 
-COLUMNS = 4
+COLUMNS = 3
 RECALL_TICKS = (0.9, 0.97, 0.99, 0.999)
 LEAST_RECALL, MOST_RECALL = 0.9, 0.9995  # a higher recall is drawn at the right edge
 
@@ -46,7 +46,7 @@ def plot(results: Sequence[Result], path: Path) -> None:
                 _draw(axes, result)
         _dress(axes, f"{corpus}, {divergence}", leftmost=place % COLUMNS == 1)
         lines |= {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=max(2 * columns, 4), frameon=False)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=max(columns + 1, 4), frameon=False)
     figure.suptitle(f"One thread of {console.processor()}. Up and to the right is better.", fontsize=10)
     figure.savefig(path, dpi=130)
 

@@ -7,7 +7,7 @@ from statistics import geometric_mean
 from benchmarks import console
 from benchmarks.peers.comparison import OUR_DEFAULT, OURS, Result
 from benchmarks.timing import TARGET, K
-from benchmarks.workload import MAIN_CORPORA
+from benchmarks.workload import DENSE_CORPORA
 
 Case = dict[str, Result]  # by system
 
@@ -30,8 +30,8 @@ def speed_table(results: Sequence[Result]) -> str:
     """A row per corpus and divergence, and a column per system."""
     grouped = cases(results)
     rows = [{"corpus": corpus, "divergence": name} | cells(case) for (corpus, name), case in grouped.items()]
-    if means := _mean_leads([grouped.get((corpus, "js"), {}) for corpus in MAIN_CORPORA]):
-        rows.append({"corpus": f"geometric mean of {', '.join(MAIN_CORPORA)}", "divergence": "js"} | means)
+    if means := _mean_leads([grouped.get((corpus, "js"), {}) for corpus in DENSE_CORPORA]):
+        rows.append({"corpus": f"geometric mean of {', '.join(DENSE_CORPORA)}", "divergence": "js"} | means)
     title = f"Queries per second at recall@{K} = {TARGET} on one thread, with infoindex's lead in brackets."
     return f"{title} {console.processor()}.\n\n{console.table(rows)}\n"
 

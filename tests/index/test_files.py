@@ -111,12 +111,15 @@ def test_a_file_holds_only_plain_numbers():
 @pytest.mark.parametrize(
     ("name", "array", "place", "value"),
     [
-        ("hnsw", "graph/links", (5, 0), 99),
+        ("hnsw", "graph/links", (5, 0), 103),
         ("hnsw", "graph/links", (5, 0), 1),
-        ("hnsw", "graph/entries", 0, 99),
+        ("hnsw", "graph/entries", 0, 103),
         ("hnsw", "graph/entries", 0, -1),
         ("hnsw", "graph/twins", 1, 0),
-        ("hnsw", "graph/twins", 1, 99),
+        ("hnsw", "graph/twins", 1, 103),
+        ("hnsw", "graph/hashes", 0, 103),
+        ("hnsw", "graph/upper_links", (0, 0), 64),
+        ("hnsw", "graph/upper_starts", 1, 63),
         ("hnsw", "recall/table", (0, 1), 0),
         ("scan", "rows/dense", (3, 3), np.nan),
         ("scan", "ids/numbers", 1, 0),
