@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import console, timing, truth
+from benchmarks.console import Figures
 from benchmarks.peers.roots import Hnswlib
 from benchmarks.timing import K
 from benchmarks.workload import DENSE_CORPORA, Workload
 from infoindex import Index
 
-Figures = dict[str, str]
 GRAPH_K = 15
 CHECKED = 300  # items whose true neighbours judge a neighbour graph
 ADDS = 100
@@ -131,16 +131,14 @@ PARTS: dict[str, Callable[[Workload], Figures]] = {
 }
 
 
+def compile_search(workload: Workload, rebuild: bool) -> Figures:
+    Index.open(workload.index_file(rebuild=rebuild)).search(workload.queries.rows)
+    return {}
+
+
 def main() -> None:
     parser = console.parser("builds", __doc__, DENSE_CORPORA)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
-    arguments = parser.parse_args()
-    columns = {}
-    for corpus in arguments.corpora:
-        workload = Workload(corpus, arguments.rows)
-        Index.open(workload.index_file(rebuild=arguments.rebuild)).search(workload.queries.rows)  # compiles
-        columns[corpus] = {name: text for part in arguments.parts for name, text in PARTS[part](workload).items()}
-    console.show("Defaults, on one thread unless said otherwise.", console.by_measure(columns))
+    console.show_parts("Defaults, on one thread unless said otherwise.", parser, PARTS, compile_search)
 
 
 if __name__ == "__main__":

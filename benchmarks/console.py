@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import datasets
+from benchmarks.workload import Workload
+
+Figures = dict[str, str]
 
 
 def parser(module: str, description: str | None, corpora: Sequence[str]) -> argparse.ArgumentParser:
@@ -59,6 +62,26 @@ def by_measure(columns: Mapping[str, Mapping[str, object]]) -> list[dict[str, ob
     """Rows for `table` from each corpus's figures, with a row for each measure."""
     measures = dict.fromkeys(measure for figures in columns.values() for measure in figures)
     return [{"measure": each} | {corpus: columns[corpus].get(each) for corpus in columns} for each in measures]
+
+
+def show_parts(
+    title: str,
+    parser: argparse.ArgumentParser,
+    parts: Mapping[str, Callable[[Workload], Figures]],
+    prepare: Callable[[Workload, bool], Figures],
+) -> None:
+    """Runs the parts that `--parts` picks on each corpus, and prints a column for each.
+
+    `prepare` runs first. It gets the value of `--rebuild`, and returns any figures that head the column.
+    """
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="default: all")
+    arguments, columns = parser.parse_args(), {}
+    for corpus in arguments.corpora:
+        workload = Workload(corpus, arguments.rows)
+        columns[corpus] = prepare(workload, arguments.rebuild)
+        for part in arguments.parts:
+            columns[corpus] |= parts[part](workload)
+    show(title, by_measure(columns))
 
 
 def show(title: str, rows: Sequence[Mapping[str, object]]) -> None:

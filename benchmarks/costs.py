@@ -11,11 +11,11 @@ import numpy as np
 
 import infoindex
 from benchmarks import console, timing
+from benchmarks.console import Figures
 from benchmarks.peers.roots import Hnswlib
 from benchmarks.timing import K
 from benchmarks.workload import MAIN_CORPORA, QUERIES, Workload
 
-Figures = dict[str, str]
 DEPTH = 40  # hnswlib's candidates while its effort is found: so many that the re-rank does not limit recall
 
 
@@ -75,19 +75,16 @@ PARTS: dict[str, Callable[[Workload], Figures]] = {
 
 def main() -> None:
     parser = console.parser("costs", __doc__, MAIN_CORPORA)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
-    arguments = parser.parse_args()
-    columns: dict[str, Figures] = {}
-    for corpus in arguments.corpora:
-        workload = Workload(corpus, arguments.rows)
+
+    def build(workload: Workload, rebuild: bool) -> Figures:
         if workload.sparse:
-            parser.error(f"{corpus} is sparse, and these costs are measured against hnswlib: choose a dense corpus")
-        workload.index_file(rebuild=arguments.rebuild)
-        figures = {"items": f"{workload.size:,}"}
-        for part in arguments.parts:
-            figures |= PARTS[part](workload)
-        columns[corpus] = figures
-    console.show("Indexes built with defaults, for Jensen-Shannon.", console.by_measure(columns))
+            parser.error(
+                f"{workload.corpus} is sparse, and these costs are measured against hnswlib: choose a dense corpus"
+            )
+        workload.index_file(rebuild=rebuild)
+        return {"items": f"{workload.size:,}"}
+
+    console.show_parts("Indexes built with defaults, for Jensen-Shannon.", parser, PARTS, build)
 
 
 if __name__ == "__main__":

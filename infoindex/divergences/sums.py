@@ -78,12 +78,6 @@ def _loop_address(term: Compiled, number: type[np.floating]) -> int:
 
 
 @inline
-def sum_terms(measure: Measure, p: np.ndarray, q: np.ndarray, count: int) -> float:
-    """The sum of the terms of the first `count` shares in two contiguous arrays, before `measure.scale` is applied."""
-    return call_at(measure.terms, first_element(p), first_element(q), count, measure.smoothing)
-
-
-@inline
 def _sum_dense(measure: Measure, loop: int, left: np.ndarray, a: int, right: np.ndarray, b: int) -> float:
     return call_at(loop, first_element(left[a]), first_element(right[b]), left.shape[1], measure.smoothing)
 

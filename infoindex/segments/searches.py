@@ -7,12 +7,13 @@ import numpy as np
 
 from infoindex.data.results import Neighbours
 from infoindex.data.rows import Rows, block_rows, take
-from infoindex.divergences.exact import queries_for, sum_behind
+from infoindex.divergences.exact import queries_for
 from infoindex.divergences.sums import Measure
 from infoindex.jit import small_jobs
 from infoindex.jit.threads import in_parallel, thread_count
 from infoindex.search.exact.exact_search import BLOCK
 from infoindex.search.graph.difficulty import NEAREST, ORDINARY
+from infoindex.search.graph.search import worst_sums
 from infoindex.search.settings import Accuracy
 from infoindex.search.top_k import NO_ITEM, TopK
 from infoindex.segments.segment import Route, Segment
@@ -162,9 +163,7 @@ def _search_segments(measure: Measure, rows: Rows, routes: Routes, best: TopK) -
     for search, exhaustive, queries, stored, verdicts, nearest in doubts:
         # A query may be unlike one segment only because its neighbours are in another, or beyond its radius.
         if len(routes) > 1 or NO_ITEM in best.items[:, 0]:
-            with np.errstate(all="ignore"):
-                worst = sum_behind(measure, best.values[:, 0]) - queries.unseen
-            verdicts[nearest > _COULD_MATTER * worst] = ORDINARY
+            verdicts[nearest > _COULD_MATTER * worst_sums(queries, best)] = ORDINARY
         search.follow_up(queries, stored, best, verdicts, exhaustive.search)
 
 

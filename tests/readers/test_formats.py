@@ -6,12 +6,12 @@ import struct
 import zipfile
 
 import anndata
-import h5py
 import numpy as np
 import openpyxl
 import pandas
 import pytest
 from scipy import io, sparse
+from writers import hdf5
 
 from infoindex import InputError, read
 from infoindex.readers import count_rows, read_blocks, read_rows
@@ -33,14 +33,6 @@ def binary(save):
     def write(path):
         with path.open("wb") as file:
             save(file)
-
-    return write
-
-
-def hdf5(arrays):
-    def write(path):
-        with h5py.File(path, "w") as file:
-            file.update(arrays)
 
     return write
 

@@ -11,6 +11,7 @@ import pandas
 import polars
 import pyarrow
 import pytest
+from writers import hdf5
 
 from infoindex import InputError, read
 from infoindex.data.conversion import as_corpus
@@ -235,14 +236,6 @@ def biom_1(path):
     rows = [{"id": "o1", "metadata": {"taxonomy": ["k__E", "g__Q"]}}, {"id": "o2", "metadata": None}]
     columns = [{"id": "p", "metadata": {"site": "gut", "age": "35"}}, {"id": "q", "metadata": {"age": 58}}]
     path.write_text(json.dumps({"matrix_type": "dense", "data": [[1, 0], [0, 1]], "rows": rows, "columns": columns}))
-
-
-def hdf5(arrays):
-    def write(path):
-        with h5py.File(path, "w") as file:
-            file.update(arrays)
-
-    return write
 
 
 def text(content):

@@ -1,6 +1,5 @@
 """`infoindex compile`: fills the kernel cache ahead of time, by running the sample jobs in several processes."""
 
-import os
 import subprocess
 import sys
 import time
@@ -9,6 +8,7 @@ from pathlib import Path
 from infoindex.cli import output
 from infoindex.cli.options import Threads
 from infoindex.support import progress
+from infoindex.support.processes import child_environment
 
 
 def compile(threads: Threads = None) -> None:
@@ -40,9 +40,9 @@ def compile(threads: Threads = None) -> None:
 def _run(job: str, folder: Path) -> None:
     """Numba compiles one function at a time in a process, so each job gets a process of its own."""
     # With NUMBA_CACHE_DIR set, the job looks nowhere else. So this folder is complete even if another one has a kernel.
-    settings = {"NUMBA_CACHE_DIR": str(folder.parent), "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    environment = child_environment(NUMBA_CACHE_DIR=str(folder.parent))
     command = [sys.executable, "-P", "-m", "infoindex.cli.sample_jobs", job]
-    done = subprocess.run(command, env=os.environ | settings, capture_output=True, errors="replace", check=False)
+    done = subprocess.run(command, env=environment, capture_output=True, errors="replace", check=False)
     if done.returncode:
         reason = (done.stderr.strip().splitlines() or [f"Its process ended with code {done.returncode}."])[-1]
         raise OSError(f"The job {job!r} could not be compiled. {reason}")

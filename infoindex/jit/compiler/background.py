@@ -5,7 +5,6 @@ Nothing waits for it: if it is late or fails, a kernel is compiled when it is ca
 """
 
 import atexit
-import os
 import pickle
 import subprocess
 import sys
@@ -19,6 +18,7 @@ import numba
 from infoindex.jit import cache
 from infoindex.jit.compiler import caching, prepared, private_interface
 from infoindex.jit.lazy import Kernel
+from infoindex.support.processes import child_environment
 
 _process: "subprocess.Popen[bytes] | None" = None  # A program gets at most one, however many indexes it builds.
 
@@ -32,7 +32,7 @@ def start(calls: Sequence[tuple[Kernel, tuple[Any, ...]]]) -> None:
     missing = [(kernel, types) for kernel, types in typed if not _is_compiled(kernel, types)]
     if missing and private_interface.is_usable() and cache.writable_folder():
         command = [sys.executable, "-P", "-m", __name__]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        environment = child_environment()
         with suppress(OSError):
             _process = subprocess.Popen(
                 command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

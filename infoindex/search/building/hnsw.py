@@ -1,6 +1,5 @@
 """Has hnswlib link the upper levels of a graph, and reads the links out of it. Nothing else imports hnswlib."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import numpy as np
 
 from infoindex.jit.memory import aligned
 from infoindex.search.graph.walk_inputs import UpperLevels
+from infoindex.support.processes import child_environment
 
 M = 16  # links of a node on the higher levels, each of which holds one in M of the nodes below it
 _EF_CONSTRUCTION = 32  # the upper levels need only lead a walk to the right region, so more does not speed queries up
@@ -30,8 +30,9 @@ graph.add_items([[(i * j) % 7 for j in range(32)] for i in range(40)], num_threa
 def load_hnswlib() -> Any:
     """Imports hnswlib once a child process has survived it: it is compiled for the CPU that installed it."""
     if sys.executable and not getattr(sys, "frozen", False):
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        trial = subprocess.run([sys.executable, "-c", _TRIAL], env=environment, capture_output=True, check=False)
+        trial = subprocess.run(
+            [sys.executable, "-c", _TRIAL], env=child_environment(), capture_output=True, check=False
+        )
         if trial.returncode in _ILLEGAL_INSTRUCTION:
             raise ImportError(
                 "hnswlib was compiled for another CPU, and would crash on this one. Repair it, on the oldest machine "

@@ -43,6 +43,12 @@ class Outcome(NamedTuple):
     evaluated: int
 
 
+def worst_sums(queries: Queries, best: TopK) -> np.ndarray:
+    """For each query, the sum of terms over the stored features that its k-th best so far has."""
+    with np.errstate(all="ignore"):
+        return sum_behind(queries.measure, best.values[:, 0]) - queries.unseen
+
+
 class CandidateSearch(ABC):
     """It is set up once, for any number of calls.
 
@@ -149,7 +155,7 @@ class RadiusSearch(GraphSearch):
 
     def run(self, queries: Queries, stored: StoredRows, best: TopK, excluded: np.ndarray = NOTHING_EXCLUDED) -> Outcome:
         with np.errstate(all="ignore"):
-            radii = _WIDER_RADIUS * self.scale * (sum_behind(queries.measure, best.values[:, 0]) - queries.unseen)
+            radii = _WIDER_RADIUS * self.scale * worst_sums(queries, best)
             filter = NO_FILTER._replace(radii=np.where(np.isnan(radii), np.inf, radii).astype(np.float32))
         search = GraphSearch(self.graph, self.parameters, self.stopping, filter=filter)
         return search.run(queries, stored, best, excluded)

@@ -104,8 +104,9 @@ class _Reference:
         self.graph, self.exhaustive, self.threads = graph, exhaustive, threads
         self.nodes, self.mask = np.flatnonzero(nodes), EVERY_ROW if nodes.all() else nodes
         self._exact_cost = exhaustive.nearest(probes[:32], 10, threads, self.mask)[1]
-        scan_cost = costs.code_scan(len(self.nodes), graph.coder.projection.dim, self._scan(20).results)
-        scan_cost += costs.evaluations(exhaustive.rows, self._scan(20).results / 2)
+        kept = self._scan(20).results
+        scan_cost = costs.code_scan(len(self.nodes), graph.coder.projection.dim, kept)
+        scan_cost += costs.evaluations(exhaustive.rows, kept / 2)
         self.scans = _CLEARLY_CHEAPER * scan_cost < self._exact_cost
         self.cost = scan_cost if self.scans else self._exact_cost
 
